@@ -2,15 +2,16 @@
 
 import os
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol, TypeAlias
 
 import nibabel as nib
 import numpy as np
 import torch
 from scipy import ndimage
 
-from .checks import Array
+from .checks import Array, ArrayLike
 from .errors import ImageError, warn
+from .files import PathLike
 from .grid import Grid
 from .images import affine_in_mm, read_image
 
@@ -40,6 +41,16 @@ class Volume:
     def nifti(self) -> Any:
         data = self.data.astype(np.uint8) if self.data.dtype == bool else self.data
         return nib.Nifti1Image(data, self.affine, dtype=data.dtype)
+
+
+class HasAffine(Protocol):
+    """A TorchIO, MONAI or nibabel image."""
+
+    @property
+    def affine(self) -> object: ...
+
+
+ImageLike: TypeAlias = PathLike | ArrayLike | HasAffine | Volume
 
 
 def as_volume(image: Any, name: str = "image") -> Volume:
