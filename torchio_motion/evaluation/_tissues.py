@@ -15,6 +15,8 @@ from ._head_masks import air_mask, brain_mask, coarse, fine, foreground, head_ma
 
 # Centroid and standard deviations (mm) of the MNI152 brain, and the slope of its height along y.
 _MNI_CENTRE, _MNI_SPREAD, _MNI_SLOPE = (0, -22, 10), (33.5, 40.7, 31.5), 0.075
+# Goes up whenever the method's results change, so that stored measurements are made again.
+METHOD_VERSION = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +69,15 @@ def segment_tissues(image: Any) -> Tissues:
     small = coarse(volume.holding(data), 2)
     rough = small.data / _n4_bias_field(small, foreground(small))
     return tissues_within(volume.holding(data), small, brain_mask(small.holding(rough)))
+
+
+def tissues_from_labels(volume: Volume, labels: Array) -> Tissues:
+    """Remove the bias field of a scan whose tissues (0 to 3, on its grid) are already known."""
+    data = np.maximum(volume.data.astype(np.float32), 0)
+    small = coarse(volume.holding(data), 2)
+    brain = coarse(volume.holding(labels > 0), 2).data > 0.5
+    data /= fine(_tissue_bias_field(small.data, brain), data.shape)
+    return Tissues(data * (1000 / np.median(data[labels == 3])), labels, volume.affine)
 
 
 def tissues_within(volume: Volume, small: Volume, brain: Array) -> Tissues:
