@@ -11,14 +11,21 @@ from .._core.files import PathLike
 from .._core.volumes import Volume, as_volume, on_grid
 
 # Left and right cortex in FreeSurfer's colour table, and its Desikan and Destrieux parcels.
-_FREESURFER = (3, 42, *range(1000, 1036), *range(2000, 2036))
-_FREESURFER += (*range(11100, 11176), *range(12100, 12176))
+FREESURFER_CORTEX = (3, 42, *range(1000, 1036), *range(2000, 2036))
+FREESURFER_CORTEX += (*range(11100, 11176), *range(12100, 12176))
+# FastSurfer's parcellation, and the asegs in which it merges the parcels into labels 3 and 42.
+_FASTSURFER_FILES = (
+    "aparc.DKTatlas+aseg.deep.mgz",
+    "aseg.auto_noCCseg.mgz",
+    "aseg.mgz",
+    "*_aseg.mgz",
+)
 # Tool: the files to look for in its folder, and their cortical labels.
 _TOOLS = {
-    "freesurfer": (("aseg.mgz", "aparc+aseg.mgz"), _FREESURFER),
-    "fastsurfer": (("aparc.DKTatlas+aseg.deep.mgz",), _FREESURFER),
-    "samseg": (("seg.mgz",), _FREESURFER),
-    "synthseg": (("*synthseg.*", "seg.nii.gz"), _FREESURFER),
+    "freesurfer": (("aseg.mgz", "aparc+aseg.mgz"), FREESURFER_CORTEX),
+    "fastsurfer": (_FASTSURFER_FILES, FREESURFER_CORTEX),
+    "samseg": (("seg.mgz",), FREESURFER_CORTEX),
+    "synthseg": (("*synthseg.*", "seg.nii.gz"), FREESURFER_CORTEX),
     "ants": (("*BrainSegmentation.nii*",), (2,)),
     "brainsuite": (("*.pvc.frac.nii.gz",), ()),
 }
