@@ -1,105 +1,176 @@
 """All metrics of a scan in one call, alone or against the still scan."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
+from .._core.errors import MotionError
+from .._core.volumes import ImageLike
+from ._examination import Examination
+from ._given_labels import Labels
+from ._line_errors import Direction, LineErrors
+from ._pairs import Masks, Pair, label_dice
+from ._registration import displacement
+from ._segmenters import Segmenter, as_segmenter
+from ._tissue_metrics import Convention
 
-from .._core.checks import Array
-from .._core.errors import MotionError, warn
-from .._core.volumes import Volume, as_volume, on_grid
-from ..motion import _poses
-from ._background_metrics import efc, entropy, fber, qi1, qi2
-from ._head_masks import zero_frame
-from ._overlap import dice, dice_per_label
-from ._registration import move_labels, register
-from ._segmenters import BuiltinSegmenter, Segmenter, as_segmenter
-from ._similarity import nrmse, psnr, ssim
-from ._tissue_metrics import tissue_metrics
-from ._tissues import Tissues, segment_tissues
-
-
-class Examination:
-    """One scan, whose tissues are found once for both its metrics and its built-in cortex."""
-
-    def __init__(self, image: Any, name: str = "image") -> None:
-        self.volume, self.name = as_volume(image, name), name
-        self._tissues: Tissues | None = None
-
-    @property
-    def tissues(self) -> Tissues:
-        if self._tissues is None:
-            self._tissues = segment_tissues(self.volume)
-        return self._tissues
-
-    def quality(self, convention: str = "mriqc") -> dict[str, float]:
-        corrected, masks = self.volume.holding(self.tissues.corrected), self.tissues.masks()
-        regions = masks.pop("head"), masks["air"]
-        return {
-            **tissue_metrics(corrected, masks, convention),
-            "efc": efc(corrected, zero_frame(corrected)),
-            "fber": fber(corrected, *regions),
-            "qi_1": qi1(corrected, *regions),
-            "qi_2": qi2(corrected, *regions),
-            "entropy": entropy(corrected),
-        }
-
-    def segment(self, segmenter: Segmenter) -> Volume:
-        if isinstance(segmenter, BuiltinSegmenter):
-            return self.volume.holding(self.tissues.cortex())
-        return self.volume.holding(segmenter(self.volume, self.name))
+__all__ = [
+    "Examination",
+    "added_ripple",
+    "compare",
+    "displacement",
+    "distinct_names",
+    "failure",
+    "label_dice",
+    "line_errors",
+    "named_segmenters",
+    "paired_quality",
+    "quality",
+]
 
 
-def quality(image: Any, convention: str = "mriqc") -> dict[str, float]:
+def quality(
+    image: ImageLike,
+    convention: Convention = "mriqc",
+    *,
+    labels: Labels | None = None,
+    reference: ImageLike | None = None,
+    reference_labels: Labels | None = None,
+    masks: Masks | None = None,
+    registered: bool = False,
+) -> dict[str, float]:
     """CJV, CNR, SNR, EFC, FBER, QI1, QI2 and entropy of a bare T1-weighted scan.
 
-    The keys are MRIQC's column names. The scan is corrected and segmented by `segment_tissues`.
+    Args:
+        image: The scan. Without labels, it is corrected and segmented by `segment_tissues`.
+        convention: `"mriqc"` uses medians and MADs, and `"textbook"` means and SDs.
+        labels: The tissues of `image`, on any grid: a FreeSurfer aseg, a map of 1 (CSF), 2 (grey
+            matter) and 3 (white matter), or probability maps under `"gm"`, `"wm"` and `"csf"`.
+        reference: The still scan of the same head. `image` is then measured only where neither
+            scan is stripped, defaced or padded. `paired_quality` measures both.
+        reference_labels: The tissues of `reference`. Given alone, they serve both scans.
+        masks: `"own"` measures `image` in its own tissues, and `"reference"` in those of the still
+            scan. The default is `"own"`, unless only the reference has labels.
+        registered: The head is at the same place in both scans, so they are not registered.
+
+    Returns:
+        The metrics under MRIQC's column names.
     """
-    return Examination(image).quality(convention)
+    if reference is not None:
+        pair = _pair(image, reference, labels, reference_labels, masks, registered)
+        return pair.quality(convention)
+    if reference_labels is not None or registered or masks not in (None, "own"):
+        raise MotionError("reference_labels, masks and registered need a reference scan")
+    return Examination(image, labels=labels).quality(convention)
+
+
+def paired_quality(
+    image: ImageLike,
+    reference: ImageLike,
+    convention: Convention = "mriqc",
+    *,
+    labels: Labels | None = None,
+    reference_labels: Labels | None = None,
+    masks: Masks | None = None,
+    registered: bool = False,
+) -> tuple[dict[str, float], dict[str, float]]:
+    """The metrics of a scan and of the same head's still scan, over one region.
+
+    The arguments are those of `quality`.
+
+    Returns:
+        The metrics of `image`, and those of `reference`.
+    """
+    pair = _pair(image, reference, labels, reference_labels, masks, registered)
+    return pair.quality(convention), pair.still_quality(convention)
 
 
 def compare(
-    image: Any, reference: Any, segmenter: Any = "builtin", *, registered: bool = False
+    image: ImageLike, reference: ImageLike, segmenter: Any = "builtin", *, registered: bool = False
 ) -> dict[str, float]:
     """Dice, SSIM, PSNR and NRMSE of a scan against the same head's still scan.
 
-    Unless the two are already `registered`, the scan is first brought onto the still one.
+    What is stripped, defaced or padded in one scan is first blanked in the other.
+
+    Args:
+        image: The moved scan.
+        reference: The still scan.
+        segmenter: For Dice: a `Segmenter`, `"builtin"`, `"ants"`, a function or a network.
+        registered: The head is at the same place in both scans, so they are not registered.
+
+    Returns:
+        The scores under `dice`, `ssim`, `psnr` and `nrmse`.
     """
-    scans = Examination(image), Examination(reference, "reference")
-    return compare_examinations(*scans, as_segmenter(segmenter), registered)
+    tool = as_segmenter(segmenter)
+    return _pair(image, reference, registered=registered).compare(tool)
+
+
+def added_ripple(
+    image: ImageLike,
+    reference: ImageLike,
+    *,
+    labels: Labels | None = None,
+    reference_labels: Labels | None = None,
+    masks: Masks | None = None,
+    registered: bool = False,
+) -> float:
+    """The ripple that motion added to white matter, `sqrt(MAD_moved² - MAD_still²)`.
+
+    Each MAD is that of the bias-corrected white matter, scaled by 1.4826 to match an SD. In
+    MR-ART, five real nods add a median of 34 and ten add 51.5. The arguments are those of
+    `quality`.
+
+    Returns:
+        The ripple per mille of the white-matter median. It is 0 if `image` is the cleaner scan,
+        with a warning if its MAD is over 2% lower.
+    """
+    return _pair(image, reference, labels, reference_labels, masks, registered).added_ripple()
+
+
+def line_errors(
+    image: ImageLike,
+    reference: ImageLike,
+    direction: Direction = "AP",
+    *,
+    field_of_view: float | None = None,
+    registered: bool = False,
+) -> LineErrors:
+    """The error of each k-space line of a scan, against the same head's still scan.
+
+    Lines that were read while the head was away stand out as peaks.
+
+    Args:
+        image: The moved scan.
+        reference: The still scan. Its intensities may have another scale.
+        direction: The phase-encode direction of `image`: `"AP"`, `"RL"`, `"SI"` or their reverse
+            for the nearest voxel axis, a BIDS voxel axis such as `"j-"`, or an RAS+ world vector
+            for a scan that was resampled off its acquired axes.
+        field_of_view: The acquired field of view along `direction` in mm, which sets the spacing
+            of the lines. The default is that of `image`; give it if the scan was cropped or padded.
+        registered: The head is at the same place in both scans, so they are not registered.
+
+    Returns:
+        The errors by distance from the centre of k-space, for `plot_line_errors`.
+    """
+    return _pair(image, reference, registered=registered).line_errors(direction, field_of_view)
+
+
+def _pair(
+    image: ImageLike,
+    reference: ImageLike,
+    labels: Labels | None = None,
+    reference_labels: Labels | None = None,
+    masks: Masks | None = None,
+    registered: bool = False,
+) -> Pair:
+    moved = Examination(image, "image", labels)
+    still = Examination(reference, "reference", reference_labels)
+    return Pair(moved, still, registered=registered, masks=masks)
 
 
 def compare_examinations(
     moved: Examination, still: Examination, segmenter: Segmenter, registered: bool
 ) -> dict[str, float]:
-    movement = None if registered else displacement(moved.volume, still.volume)
-    voxels = on_grid(moved.volume, still.volume, moved.name, movement, order=1)
-    scores = {score.__name__: score(voxels, still.volume) for score in (ssim, psnr, nrmse)}
-    try:
-        overlap = label_dice(still.segment(segmenter), moved.segment(segmenter), movement)
-    except MotionError as error:
-        warn(f"Dice is undefined: the segmentation failed ({error})")
-        overlap = math.nan
-    return {"dice": overlap, **scores}
-
-
-def displacement(moved: Volume, still: Volume) -> Array | None:
-    """The registration, or `None` if it is too small to be worth the blur of resampling."""
-    movement, grid = register(moved, still), still.grid
-    points = grid.center + np.vstack([np.eye(3), -np.eye(3)]) * grid.extent / 4
-    shift = np.linalg.norm(_poses.apply(movement, points) - points, axis=1).max()
-    return movement if shift > 0.2 * grid.spacing.min() else None
-
-
-def label_dice(still: Volume, moved: Volume, movement: Array | None = None) -> float:
-    """The mean Dice over labels."""
-    if not still.data.any():
-        raise MotionError("the segmentation of the still scan is empty")
-    labels = moved if movement is None else move_labels(moved, still, movement)
-    if still.data.dtype == bool:
-        return dice(still, labels)
-    return float(np.mean(list(dice_per_label(still, labels).values())))
+    return Pair(moved, still, registered=registered).compare(segmenter)
 
 
 def failure(error: Exception) -> str:

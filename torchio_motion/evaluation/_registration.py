@@ -1,18 +1,16 @@
 """Bring a scan of a moved head onto the still one."""
 
-from typing import Any
-
 import numpy as np
 import SimpleITK as sitk
 
 from .._core.checks import Array
 from .._core.errors import ImageError
-from .._core.volumes import as_volume, on_grid
+from .._core.volumes import ImageLike, Volume, as_volume, on_grid
 from ..motion import _poses
 from ._head_masks import coarse, to_sitk
 
 
-def register(moved: Any, still: Any) -> Array:
+def register(moved: ImageLike, still: ImageLike) -> Array:
     """The `(4, 4)` rigid world movement from the head in `still` to the head in `moved`."""
     volumes = as_volume(still, "still"), as_volume(moved, "moved")
     size = max(min(volumes[0].grid.extent.max() / 100, 2), volumes[0].grid.spacing.min())
@@ -39,7 +37,16 @@ def register(moved: Any, still: Any) -> Array:
     return _poses.rigid(turn, np.array(pose.GetTranslation()), np.array(pose.GetCenter()))
 
 
-def move_labels(labels: Any, still: Any, movement: Array) -> Array:
+def displacement(moved: Volume, still: Volume) -> Array | None:
+    """The registration, or `None` if it is too small to be worth the blur of resampling."""
+    movement = register(moved, still)
+    grid = still.grid
+    points = grid.center + np.vstack([np.eye(3), -np.eye(3)]) * grid.extent / 4
+    shift = np.linalg.norm(_poses.apply(movement, points) - points, axis=1).max()
+    return movement if shift > 0.2 * grid.spacing.min() else None
+
+
+def move_labels(labels: ImageLike, still: ImageLike, movement: Array) -> Array:
     """Labels of the moved scan on the still one's grid, by nearest neighbour.
 
     `movement` comes from `register`.

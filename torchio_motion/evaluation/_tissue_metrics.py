@@ -7,7 +7,7 @@ equations 1 to 4 of Olsson et al. (2024). A probability map weights its voxels.
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from .._core.errors import ImageError, MotionError, warn
 from .._core.volumes import Volume, as_volume, on_grid, undefined
 from ._tissues import segment_tissues
 
+Convention: TypeAlias = Literal["mriqc", "textbook"]
 CONVENTIONS = ("mriqc", "textbook")
 TISSUES = ("csf", "gm", "wm")
 MAD_TO_SD = 1.482602218505602
