@@ -3,6 +3,7 @@ import os
 import shutil
 import subprocess
 
+import numpy as np
 import pytest
 
 import torchio_motion as tm
@@ -23,6 +24,55 @@ def test_json_and_csv(run, pair):
     assert still["fber"] is None
     assert "FBER is undefined" in printed.err
     assert run("evaluate", pair[0], "--format", "csv").out.splitlines()[1].startswith("'=1+1,")
+
+
+def test_a_reference_adds_the_ripple_and_the_lines(run, head, tmp_path):
+    data, affine = head
+    nod = tm.Trajectory([0, 74, 86], [[0, 0, 0], [6, 0, 0], [0, 0, 0]], interpolation="hold")
+    moved = tm.simulate(data, affine, nod, tm.Acquisition("SI"), reference="none")
+    sidecar = {
+        "ImageOrientationPatientDICOM": [0, 1, 0, 0, 0, -1],
+        "InPlanePhaseEncodingDirectionDICOM": "COL",
+        "AcquisitionDuration": 316,
+    }
+    (tmp_path / "moved.json").write_text(json.dumps(sidecar))
+    command = ["evaluate", save(tmp_path / "moved.nii", moved, affine), "--registered"]
+    command += ["--reference", save(tmp_path / "still.nii", data, affine), "--masks", "reference"]
+    page = tmp_path / "report.html"
+    printed = json.loads(run(*command, "--sidecar", "--format", "json", "--report", page).out)
+    row = printed["scans"][1]
+    assert row["added_ripple"] > 5
+    assert row["line_peaks"] == pytest.approx([data.shape[3] * (0.5 - 80 / 316)], abs=1)
+    worst = max(printed["line_errors"], key=lambda entry: entry["error"])
+    assert worst["line"] == pytest.approx(row["line_peaks"][0], abs=1)
+    assert "When the head moved" in page.read_text()
+    assert "within the still scan" in page.read_text()
+    table = run(*command, "--phase-encode", "SI").out
+    assert table.splitlines()[-1].split() == ["line_peaks", "n/a", str(row["line_peaks"][0])]
+
+
+def test_nods_are_measured_in_the_given_maps_and_the_still_region(run, head, tmp_path):
+    subject = tm.datasets.mni_head(3)
+    maps = {
+        name: save(tmp_path / f"{name}.nii", subject[name].data, head[1]) for name in ("gm", "wm")
+    }
+    scan = save(tmp_path / "still.nii", *head)
+    printed = run("evaluate", scan, "--nods", 5, "--labels", *maps.values(), "--format", "json")
+    still, moved = json.loads(printed.out)["scans"]
+    with pytest.warns(tm.MotionWarning):
+        alone = tm.evaluation.quality(scan, labels=maps)
+    assert still["cjv"] == pytest.approx(alone["cjv"])
+    assert moved["cjv"] > still["cjv"]
+    assert moved["fber"] is None
+    assert np.isclose(moved["efc"], still["efc"], atol=0.02)
+
+
+def test_options_without_an_effect_are_named(run, refused, pair):
+    scan = pair[1]
+    assert "--masks needs" in refused("evaluate", scan, "--masks", "reference")
+    assert "--phase-encode needs" in refused("evaluate", scan, "--nods", 2, "--phase-encode", "RL")
+    assert "belong to IMAGE" in refused("evaluate", scan, "--reference", scan, "--labels", scan)
+    assert "--registered has no effect" in run("evaluate", scan, "--registered").err
 
 
 def test_the_report_never_replaces_the_scan(refused, pair):

@@ -1,99 +1,188 @@
 """`torchio-motion evaluate`."""
 
 import argparse
-from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from .._core.errors import MotionError, collected_notes, warn
 from .._core.extras import require
 from .._core.files import refuse_overwrite
 from .._core.images import split_suffix
+from . import _evaluate_options as options
+
+if TYPE_CHECKING:
+    from ..acquisition import Acquisition
+    from ..evaluation._examination import Examination
+    from ..evaluation._paired_results import PairedResults
+    from ..transforms._fixed import NodMotion
 
 _EXAMPLES = """examples:
   torchio-motion evaluate T1w.nii.gz
-  torchio-motion evaluate moved.nii.gz --reference still.nii.gz --format json
-  torchio-motion evaluate still.nii.gz --nods 2 5 10 --report robustness.html"""
+  torchio-motion evaluate T1w.nii.gz --labels aseg.mgz
+  torchio-motion evaluate moved.nii.gz --reference still.nii.gz --sidecar --format json
+  torchio-motion evaluate still.nii.gz --nods 2 5 10 --masks reference --report robustness.html"""
 
 
-def register(commands: Any) -> None:
+def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
     parser = commands.add_parser(
         "evaluate",
         help="measure a scan's quality, alone or against a still one",
         description="Print the image quality metrics of a T1-weighted scan. No masks are needed.",
         epilog=_EXAMPLES,
     )
-    add = parser.add_argument
-    add("image", type=Path, metavar="IMAGE", help="whole-head or stripped, NIfTI or MGZ")
-    other = parser.add_mutually_exclusive_group().add_argument
-    other("--reference", type=Path, metavar="STILL", help="adds Dice, SSIM, PSNR and NRMSE")
-    other("--nods", type=int, nargs="+", metavar="N", help="also measure IMAGE under these nods")
-    add("--registered", action="store_true", help="IMAGE already lies on STILL: do not register")
-    add("--segmenter", choices=("builtin", "ants"), default="builtin", help="for cortical Dice")
-    add("--convention", choices=("mriqc", "textbook"), default="mriqc", help="for CJV, CNR, SNR")
-    add("--format", choices=("table", "csv", "json"), default="table", help="of what is printed")
-    add("--report", type=Path, metavar="HTML", help="also write a report")
+    options.add_options(parser)
     parser.set_defaults(run=_run)
 
 
 def _run(arguments: argparse.Namespace) -> None:
-    from ..evaluation._quality import Examination, compare_examinations
-    from ..evaluation._report import cell_text
-    from ..evaluation._segmenters import as_segmenter
-    from ..evaluation._tables import as_json, delimited
     from ..transforms._fixed import NodMotion
 
-    pandas, segmenter = require("pandas", "evaluation"), as_segmenter(arguments.segmenter)
+    require("pandas", "evaluation")
+    options.check_options(arguments)
     if arguments.report:
-        refuse_overwrite(arguments.report, arguments.image, arguments.reference)
-    paths = [path for path in (arguments.reference, arguments.image) if path]
-    names = [split_suffix(path)[0].name for path in paths]
-    names = names if len(set(names)) == len(names) else ["reference", "image"]
-    scans = {name: Examination(path, name) for name, path in zip(names, paths, strict=True)}
-    still, rows = scans[names[0]], {}
+        labels = [*(arguments.labels or ()), *(arguments.reference_labels or ())]
+        inputs = [arguments.image, arguments.reference, options.sidecar(arguments), *labels]
+        refuse_overwrite(arguments.report, *inputs)
     nodding = {f"{count} nods": NodMotion(count) for count in arguments.nods or ()}
     with collected_notes() as notes:
-        for name, nods in nodding.items():
-            moved = nods._move(still.volume.tensor(), still.volume.affine)
-            scans[name] = Examination(still.volume.holding(moved[0].numpy()), name)
-        for name, scan in scans.items():
-            try:
-                rows[name] = scan.quality(arguments.convention)
-            except MotionError as error:
-                if len(scans) == 1:
-                    raise type(error)(f"{arguments.image}: {error}") from None
-                warn(f"{name} has no quality metrics: {error}")
-                rows[name] = {}
-            if scan is not still:
-                registered = arguments.registered or name in nodding
-                rows[name] |= compare_examinations(scan, still, segmenter, registered)
+        scans = _scans(arguments, nodding)
+        results = _measure(arguments, scans)
+        acquisition = _acquisition(arguments, nodding, results) if arguments.report else None
     for note in notes:
         warn(note)
     if arguments.report:
-        _write_report(arguments, scans, rows, nodding, notes)
-    table = pandas.DataFrame([{"image": name, **row} for name, row in rows.items()])
-    if arguments.format == "table":
-        print(table.set_index("image").T.map(cell_text).to_string())
+        _write_report(arguments, scans, results, nodding, acquisition, notes)
+    _print(results, arguments.format)
+
+
+def _scans(arguments: argparse.Namespace, nodding: dict[str, "NodMotion"]) -> list["Examination"]:
+    """The still scan, and then the moved ones."""
+    from ..evaluation._examination import Examination
+
+    name = split_suffix(arguments.image)[0].name
+    labels = options.labels(arguments.labels, "--labels")
+    if arguments.reference:
+        still_name = split_suffix(arguments.reference)[0].name
+        if still_name == name:
+            still_name = "reference"
+            name = "image"
+        still_labels = options.labels(arguments.reference_labels, "--reference-labels")
+        still = Examination(arguments.reference, still_name, still_labels)
+        return [still, Examination(arguments.image, name, labels)]
+    still = Examination(arguments.image, "image" if name in nodding else name, labels)
+    scans = [still]
+    for nods_name, nods in nodding.items():
+        moved = nods._move(still.volume.tensor(), still.volume.affine)
+        scans.append(Examination(still.volume.holding(moved[0].numpy()), nods_name))
+    return scans
+
+
+def _measure(arguments: argparse.Namespace, scans: list["Examination"]) -> "PairedResults":
+    from ..evaluation._paired_results import PairedResults, measure_pairs
+    from ..evaluation._pairs import Pair
+    from ..evaluation._segmenters import as_segmenter
+
+    still = scans[0]
+    if len(scans) == 1:
+        try:
+            return PairedResults({still.name: still.quality(arguments.convention)}, {})
+        except MotionError as error:
+            raise type(error)(f"{arguments.image}: {error}") from None
+    segmenter = as_segmenter(arguments.segmenter)
+    direction = options.direction(arguments)
+    registered = arguments.registered or not arguments.reference
+    pairs = {
+        scan.name: Pair(scan, still, registered=registered, masks=arguments.masks)
+        for scan in scans[1:]
+    }
+    return measure_pairs(pairs, segmenter, arguments.convention, direction, arguments.field_of_view)
+
+
+def _acquisition(
+    arguments: argparse.Namespace, nodding: dict[str, "NodMotion"], results: "PairedResults"
+) -> "Acquisition | None":
+    """The timing of the moved scans, if it is known."""
+    if nodding:
+        return next(iter(nodding.values())).acquisition
+    if not results.lines:
+        return None
+    errors = next(iter(results.lines.values()))
+    try:
+        acquisition = options.timing(arguments, errors.axis)
+        if acquisition is not None:
+            errors.times(acquisition)
+    except MotionError as error:
+        warn(f"the line errors are drawn without their times: {error}")
+        return None
+    return acquisition
+
+
+def _print(results: "PairedResults", output_format: str) -> None:
+    from ..evaluation._report import cell_text
+    from ..evaluation._tables import as_json, delimited
+
+    pandas = require("pandas", "evaluation")
+    table = pandas.DataFrame([{"image": name, **row} for name, row in results.rows.items()])
+    peaks = {name: errors.peaks() for name, errors in results.lines.items()}
+    if output_format == "json":
+        tables = {"scans": table}
+        if peaks:
+            table["line_peaks"] = [peaks.get(name) for name in results.rows]
+            tables["line_errors"] = pandas.concat(
+                pandas.DataFrame({"image": name, "line": errors.lines, "error": errors.errors})
+                for name, errors in results.lines.items()
+            )
+        print(as_json(**tables), end="")
+        return
+    if peaks:
+        texts = {name: " ".join(map(str, lines)) or "none" for name, lines in peaks.items()}
+        table["line_peaks"] = [texts.get(name) for name in results.rows]
+    if output_format == "csv":
+        print(delimited(table), end="")
     else:
-        print(delimited(table) if arguments.format == "csv" else as_json(scans=table), end="")
+        print(table.set_index("image").T.map(cell_text).to_string())
 
 
 def _write_report(
-    arguments: argparse.Namespace, scans: Any, rows: Any, nodding: Any, notes: list[str]
+    arguments: argparse.Namespace,
+    scans: list["Examination"],
+    results: "PairedResults",
+    nodding: dict[str, "NodMotion"],
+    acquisition: "Acquisition | None",
+    notes: list[str],
 ) -> None:
     from .._core.volumes import on_grid
     from ..evaluation import _report_parts as parts
     from ..evaluation._motion_plots import plot_comparison
     from ..evaluation._report import Report
 
-    (first, still), *others = scans.items()
-    images = {n: on_grid(s.volume, still.volume, n, order=1)[None] for n, s in scans.items()}
+    still = scans[0]
+    rows = results.rows
+    images = {
+        scan.name: on_grid(scan.volume, still.volume, scan.name, order=1)[None] for scan in scans
+    }
     motions = {name: (nods.trajectory, nods.acquisition) for name, nods in nodding.items()}
+    ratios = {scan.name: parts.ratio(rows[scan.name], rows[still.name]) for scan in scans[1:]}
+    methods = [parts.NOD_METHOD] if nodding else []
+    if ratios:
+        methods.append(parts.ONE_REGION)
     report = Report(f"Image quality: {arguments.image.name}")
     report.figure(plot_comparison(images, still.volume.affine, motions), "Before any registration.")
     parts.add_metrics(report, rows)
-    parts.add_real_changes(
-        report, {name: parts.ratio(rows[name], rows[first]) for name, _ in others}
-    )
+    parts.add_real_changes(report, ratios)
+    parts.add_paired(report, results.ripples, results.lines, acquisition)
     report.notes(notes)
-    parts.add_methods(report, arguments.convention, *([parts.NOD_METHOD] if nodding else []))
+    tissues = _tissue_method(arguments, scans)
+    parts.add_methods(report, arguments.convention, *methods, tissues=tissues)
     report.save(arguments.report)
+
+
+def _tissue_method(arguments: argparse.Namespace, scans: list["Examination"]) -> str:
+    from ..evaluation._report_parts import OWN_TISSUES
+
+    if scans[-1].given is not None:
+        return "Each scan is bias-corrected and measured within the labels that were given for it."
+    if scans[0].given is not None:
+        return "Each scan is bias-corrected and measured within the still scan's given labels."
+    if arguments.masks == "reference":
+        return "Each scan is bias-corrected and measured within the still scan's tissues."
+    return OWN_TISSUES

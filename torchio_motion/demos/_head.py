@@ -3,7 +3,7 @@
 import dataclasses
 from pathlib import Path
 
-from .._core.errors import ImageError, collected_notes
+from .._core.errors import collected_notes
 from .._core.extras import require
 from .._core.files import PathLike
 from .._core.images import read_image
@@ -11,8 +11,10 @@ from .._core.volumes import as_volume
 from ..acquisition._acquisition import Acquisition
 from ..datasets._samples import mni_head
 from ..evaluation import _report_parts as parts
+from ..evaluation._examination import Examination
 from ..evaluation._motion_plots import plot_comparison
-from ..evaluation._quality import Examination, compare_examinations
+from ..evaluation._paired_results import PairedResults, measure_pairs
+from ..evaluation._pairs import Pair
 from ..evaluation._report import Report
 from ..evaluation._segmenters import BuiltinSegmenter
 from ..motion._trajectory import Trajectory
@@ -20,10 +22,9 @@ from ..transforms._baseline import torchio_motion
 from ..transforms._fixed import NodMotion
 from ._output import write_demo
 
-_METHODS = (
+_METHOD = (
     "The third of five nods starts at the centre of k-space, and ten nods miss it, so five can do"
-    " more harm than ten. TorchIO's motion has its defaults.",
-    "Voxels that defacing or stripping zeroed in the still scan are zeroed again before measuring.",
+    " more harm than ten. TorchIO's motion has its defaults."
 )
 
 
@@ -34,7 +35,8 @@ def head(output: PathLike, image: PathLike | None = None) -> Path:
         require(module, "demo")
     scan = mni_head()["t1"] if image is None else read_image(image)
     still = as_volume(scan if image is None else dataclasses.replace(scan, data=scan.data[:1]))
-    data, affine = still.tensor(), still.affine
+    data = still.tensor()
+    affine = still.affine
     nodding = {f"{count} nods": NodMotion(count) for count in (5, 10)}
     images = {"Still": data, **{name: nod._move(data, affine) for name, nod in nodding.items()}}
     images["TorchIO's motion"] = torchio_motion(data, affine, seed=0)
@@ -44,23 +46,25 @@ def head(output: PathLike, image: PathLike | None = None) -> Path:
     report = Report(f"Simulated nodding: {Path(image).name if image else 'the MNI template'}")
     report.figure(figure, "The scan, the pitch of the head, and the k-space planes that it hit.")
     with collected_notes() as notes:
-        masked = {name: (images[name] * (data != 0))[0].numpy() for name in motions}
-        scans = {name: Examination(still.holding(v), name) for name, v in masked.items()}
-        try:
-            _add_metrics(report, scans, list(nodding))
-        except ImageError as error:
-            report.text(f"The metrics need a T1-weighted scan of a human head: {error}")
+        reference = Examination(still, "Still")
+        pairs = {}
+        for name in nodding:
+            moved = Examination(still.holding(images[name][0].numpy()), name)
+            pairs[name] = Pair(moved, reference, registered=True)
+        results = measure_pairs(pairs, BuiltinSegmenter())
+    _add_results(report, results)
     report.notes(notes)
-    parts.add_methods(report, "mriqc", parts.NOD_METHOD, *_METHODS)
+    parts.add_methods(report, "mriqc", parts.NOD_METHOD, _METHOD, parts.ONE_REGION)
     return write_demo(output, figure, report)
 
 
-def _add_metrics(report: Report, scans: dict[str, Examination], nodding: list[str]) -> None:
-    still = scans["Still"]
-    rows = {"Still": still.quality()}
-    for name in nodding:
-        against = compare_examinations(scans[name], still, BuiltinSegmenter(), registered=True)
-        rows[name] = scans[name].quality() | against
-    parts.add_metrics(report, rows)
-    ratios = {f"{name}, simulated": parts.ratio(rows[name], rows["Still"]) for name in nodding}
-    parts.add_real_changes(report, ratios)
+def _add_results(report: Report, results: PairedResults) -> None:
+    rows = results.rows
+    still = rows["Still"]
+    if still:
+        parts.add_metrics(report, rows)
+        ratios = {f"{name}, simulated": parts.ratio(rows[name], still) for name in results.ripples}
+        parts.add_real_changes(report, ratios)
+    else:
+        report.text("The metrics need a T1-weighted scan of a human head. The notes say more.")
+    parts.add_paired(report, results.ripples, results.lines, Acquisition.mr_art())

@@ -4,9 +4,11 @@ from ._acquisition_plots import plot_acquisition
 from ._background_metrics import efc, entropy, fber, qi1, qi2
 from ._cortex import read_cortex
 from ._external_segmenters import CommandSegmenter, StoredSegmenter
+from ._line_errors import LineErrors
+from ._line_plots import plot_line_errors
 from ._motion_plots import plot_comparison, plot_trajectory
 from ._overlap import dice, dice_per_label, hausdorff_distance, surface_distance
-from ._quality import compare, quality
+from ._quality import added_ripple, compare, line_errors, paired_quality, quality
 from ._rater import QualityRater
 from ._registration import move_labels, register
 from ._segmenters import (
@@ -35,11 +37,13 @@ __all__ = [
     "BuiltinSegmenter",
     "CommandSegmenter",
     "FunctionSegmenter",
+    "LineErrors",
     "ModelSegmenter",
     "QualityRater",
     "Segmenter",
     "StoredSegmenter",
     "Tissues",
+    "added_ripple",
     "agreement_with_real",
     "cjv",
     "cnr",
@@ -52,14 +56,17 @@ __all__ = [
     "entropy",
     "fber",
     "hausdorff_distance",
+    "line_errors",
     "metrics_from_summary",
     "move_labels",
     "mr_art_ratios",
     "nrmse",
+    "paired_quality",
     "plot_acquisition",
     "plot_agreement",
     "plot_comparison",
     "plot_dice",
+    "plot_line_errors",
     "plot_rainclouds",
     "plot_sweep",
     "plot_trajectory",

@@ -15,6 +15,9 @@ from ._segmenters import BuiltinSegmenter, Segmenter
 from ._tissue_metrics import MAD_TO_SD, Convention, tissue_metrics
 from ._tissues import Tissues, segment_tissues, tissues_from_labels
 
+# Less than this share of the space around the head is a rim that blanking missed, not air.
+_LEAST_AIR = 0.02
+
 
 @dataclass(frozen=True, eq=False)
 class MaskedScan:
@@ -36,6 +39,8 @@ class MaskedScan:
         """The metrics under MRIQC's column names."""
         head = self.masks["head"]
         air = self.masks["air"] & ~self.frame
+        if air.sum() < _LEAST_AIR * np.count_nonzero(~head):
+            air = np.zeros_like(air)
         tissues = {name: self.masks[name] for name in ("csf", "gm", "wm")}
         return {
             **tissue_metrics(self.corrected, {**tissues, "air": air}, convention),

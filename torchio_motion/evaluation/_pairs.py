@@ -116,7 +116,6 @@ class Pair:
         return errors_by_line(
             self._aligned,
             self.still.volume,
-            ~self.still.frame,
             direction,
             acquired=self.moved.volume.grid,
             movement=self.movement,

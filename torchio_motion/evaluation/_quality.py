@@ -167,12 +167,6 @@ def _pair(
     return Pair(moved, still, registered=registered, masks=masks)
 
 
-def compare_examinations(
-    moved: Examination, still: Examination, segmenter: Segmenter, registered: bool
-) -> dict[str, float]:
-    return Pair(moved, still, registered=registered).compare(segmenter)
-
-
 def failure(error: Exception) -> str:
     """One line about a failed segmentation, whoever's code raised it."""
     cause = str(error).strip().partition("\n")[0]

@@ -5,11 +5,19 @@ from scipy import ndimage
 
 from .._core.checks import Array
 from .._core.volumes import Volume, on_grid
+from ._head_masks import coarse, fine, head_mask
 
 # Noise that rounds to zero in 8-bit air does not fill a cube this many voxels wide.
 _SOLID_WIDTH = 5
 # The frame reaches this many voxels from its solid part into sulci and around corners.
 _CREVICE_DEPTH = 3
+# Spline resampling leaves values up to this share of the brightest voxel where zeros were.
+_DUST = 1e-6
+# In mm: the height of a brain below the top of the head, and the thickness of scalp and skull.
+_BRAIN_HEIGHT = 120
+_SKULL_DEPTH = 15
+# The volume of what lies within these bounds in a human head or brain.
+_CORE_LITRES = (0.25, 3)
 
 
 def blank_value(volume: Volume) -> float:
@@ -25,7 +33,8 @@ def blank_frame(volume: Volume) -> Array:
 
     Scattered zeros in noisy air are measurements, and are not part of it.
     """
-    blank = volume.data == blank_value(volume)
+    offsets = np.abs(volume.data - np.float32(blank_value(volume)))
+    blank = offsets <= _DUST * offsets.max()
     centres = ndimage.minimum_filter(blank, _SOLID_WIDTH)
     if not centres.any():
         return np.zeros_like(blank)
@@ -56,3 +65,24 @@ def blanked(volume: Volume, frame: Array, other: Volume) -> Volume:
     data = volume.data.copy()
     data[frame] = value
     return volume.holding(data)
+
+
+def rigid_core(volume: Volume) -> Array | None:
+    """The deep, upper part of a human head, which is mostly brain and moves as one body.
+
+    It is found by shape alone, so in any contrast. For other objects the result is `None`.
+    """
+    if volume.grid.extent.min() < 4 * _SKULL_DEPTH or np.ptp(volume.data) == 0:
+        return None
+    small = coarse(volume, 3)
+    head = head_mask(small)
+    if not head.any():
+        return None
+    spacing = small.grid.spacing
+    depth = ndimage.distance_transform_edt(np.pad(head, 1), spacing)[1:-1, 1:-1, 1:-1]
+    height = np.tensordot(small.affine[2, :3], np.indices(head.shape), 1)
+    core = (depth > _SKULL_DEPTH) & (height > height[head].max() - _BRAIN_HEIGHT)
+    litres = core.sum() * spacing.prod() / 1e6
+    if not _CORE_LITRES[0] < litres < _CORE_LITRES[1]:
+        return None
+    return fine(core, volume.data.shape) > 0.5
