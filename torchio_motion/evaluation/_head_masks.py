@@ -1,4 +1,4 @@
-"""Head, air and brain in a T1-weighted scan, by thresholds and morphology on a coarse grid."""
+"""Head and air in a scan, by thresholds and morphology on a coarse grid."""
 
 import numpy as np
 import SimpleITK as sitk
@@ -6,10 +6,7 @@ import torch
 from scipy import ndimage
 
 from .._core.checks import Array
-from .._core.errors import ImageError
 from .._core.volumes import Volume
-
-_BRAIN_LITRES = 0.2, 2.3
 
 
 def coarse(volume: Volume, size: float) -> Volume:
@@ -55,10 +52,26 @@ def grown(mask: Array, millimetres: float, spacing: Array) -> Array:
     return ndimage.distance_transform_edt(~mask, spacing) <= millimetres
 
 
+def filled(mask: Array) -> Array:
+    """The mask with all that it encloses; faster than `ndimage.binary_fill_holes`."""
+    outside, _ = ndimage.label(np.pad(~mask, 1, constant_values=True))
+    return (outside != outside[0, 0, 0])[1:-1, 1:-1, 1:-1]
+
+
+def box_around(mask: Array, margin: float, spacing: Array) -> tuple[slice, ...]:
+    """The slices that hold a mask and `margin` mm around it; the whole grid if it is empty."""
+    box = []
+    for axis, step in enumerate(np.ceil(margin / spacing).astype(int)):
+        others = tuple(other for other in range(3) if other != axis)
+        used = np.flatnonzero(mask.any(axis=others))
+        box.append(slice(max(used[0] - step, 0), used[-1] + 1 + step) if used.size else slice(None))
+    return tuple(box)
+
+
 def closed(mask: Array, millimetres: float, spacing: Array) -> Array:
     """Close gaps up to twice `millimetres` wide, and fill what is then enclosed."""
     margin = int(millimetres / spacing.min()) + 2
-    wide = ndimage.binary_fill_holes(grown(np.pad(mask, margin), millimetres, spacing))
+    wide = filled(grown(np.pad(mask, margin), millimetres, spacing))
     return ~grown(~wide, millimetres, spacing)[(slice(margin, -margin),) * 3]
 
 
@@ -79,47 +92,3 @@ def air_mask(volume: Volume, head: Array) -> Array:
     outside = ~ndimage.maximum_filter(head, reach)
     air = outside & ~zero_frame(volume)
     return air if air.sum() > 0.05 * outside.sum() else np.zeros_like(air)
-
-
-def brain_mask(small: Volume) -> Array:
-    """The brain in a bias-corrected head of about 2 mm voxels.
-
-    Tissue-bright voxels are eroded until the bridges through the skull break, and the part that
-    holds the middle of the head grows back.
-    """
-    data, spacing = small.data, small.grid.spacing
-    litres = spacing.prod() / 1e6
-    bright = foreground(small)
-    if bright.sum() * litres < _BRAIN_LITRES[0]:
-        raise ImageError(
-            f"no human brain found: the image holds {bright.sum() * litres:.2g} litres of tissue."
-            " Check its voxel size, or give masks"
-        )
-    centre = _centre_of_brain(small, largest(bright))
-    white = np.percentile(data[centre & bright], 75)
-    tissue = (data > 0.48 * white) & (data < 1.35 * white)
-    depth = ndimage.distance_transform_edt(np.pad(tissue, 1), spacing)[1:-1, 1:-1, 1:-1]
-    for radius in (4.1, 5.1, 6.1, 8.1):
-        labels, _ = ndimage.label(depth > radius)
-        votes = np.bincount(labels[centre], minlength=2)[1:]
-        if not votes.any():
-            break
-        # Heavy ringing or a deep fissure can part the hemispheres.
-        core = np.isin(labels, 1 + np.flatnonzero(votes > 0.2 * votes.max()))
-        # Along white matter into the gyri, then through the cortex as far as the dark CSF.
-        brain = grown(core, radius, spacing)
-        for floor, reach in ((0.6, 14), (0.3, 4)):
-            steps = max(round(reach / spacing.mean()), 1)
-            allowed = (data > floor * white) & (data < 1.35 * white)
-            brain = ndimage.binary_dilation(brain, iterations=steps, mask=allowed)
-        brain = closed(largest(ndimage.binary_opening(brain)), 5, spacing)
-        if _BRAIN_LITRES[0] < brain.sum() * litres < _BRAIN_LITRES[1]:
-            return ndimage.binary_dilation(brain, mask=data < 0.6 * white)
-    raise ImageError("no brain could be parted from the head: is this a T1-weighted scan?")
-
-
-def _centre_of_brain(small: Volume, head: Array) -> Array:
-    """A ball of 40 mm about the centroid of the top 130 mm of the head."""
-    world = np.einsum("wi,i...->w...", small.affine[:3, :3], np.indices(head.shape))
-    upper = head & (world[2] > np.percentile(world[2][head], 99.9) - 130)
-    return np.linalg.norm(world.T - world[:, upper].mean(axis=1), axis=-1).T < 40

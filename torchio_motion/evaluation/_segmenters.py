@@ -14,7 +14,8 @@ from .._core.errors import MotionError
 from .._core.extras import require
 from .._core.volumes import Volume, as_volume, is_fractional, on_grid
 from ..transforms._torchio import make_image
-from ._tissues import cortical_region, segment_tissues
+from ._cortical_region import cortical_region
+from ._tissues import segment_tissues
 
 
 class Segmenter:
