@@ -1,107 +1,164 @@
 """How much motion a segmenter can take."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
-import numpy as np
 from tqdm import tqdm
 
+from .._core import checks
 from .._core.errors import MotionError, warn
 from .._core.extras import require
-from .._core.volumes import Volume
+from .._core.volumes import ImageLike, Volume
 from ..motion._trajectory import Trajectory
 from ..transforms._fixed import NodMotion, TrajectoryMotion
-from ..transforms._torchio import make_image
-from ._figures import COLOURS, literal, new_figure, tidy
-from ._quality import Examination, distinct_names, failure, label_dice, named_segmenters
+from ._examination import Examination
+from ._pairs import MASKS, Masks, Pair, label_dice
+from ._quality import distinct_names, failure, named_segmenters
+from ._repeats import Transform, repeated_scans
+from ._segmenters import Segmenter
 from ._similarity import nrmse
+from ._statistics import RATIO_METRICS, RIPPLE
+from ._sweep_plot import plot_sweep
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+__all__ = ["plot_sweep", "sweep"]
 
 STILL = "still"
+Motion: TypeAlias = int | Trajectory | Transform
+_Row: TypeAlias = dict[str, str | float | None]
 
 
 def sweep(
-    image: Any,
-    segmenters: Any = "builtin",
-    motions: Mapping[str, Any] | Sequence[Any] = (2, 5, 10),
+    image: ImageLike,
+    segmenters: object = "builtin",
+    motions: Mapping[str, Motion] | Sequence[Motion] = (2, 5, 10),
     *,
+    repeats: int = 1,
+    quality: bool = False,
+    masks: Masks | None = None,
     progress: bool = False,
-) -> Any:
+) -> DataFrame:
     """Segment a scan under each motion, and score it against its own still segmentation.
+
+    What is stripped, defaced or padded in the still scan is blanked in each moved one.
 
     Args:
         image: A still scan.
         segmenters: One, a list, or a mapping from names. Each is a `Segmenter`, `"builtin"`,
             `"ants"`, a function of a `(1, I, J, K)` tensor, or a network.
         motions: A list, or a mapping from names, of nod counts, trajectories or transforms.
+        repeats: Scans for each motion. Nods and trajectories are shifted in time by evenly spread
+            amounts that keep them inside the scan, and a random transform is drawn again. A
+            motion that cannot be varied in either way is measured once, with a warning.
+        quality: Also measure `cjv`, `cnr`, `snr_total`, `efc` and `added_ripple` of a T1w scan.
+        masks: For `quality`: `"own"`, the default, measures each scan in its own tissues, and
+            `"reference"` all in those of the still scan.
         progress: Show a progress bar.
 
     Returns:
-        A DataFrame with a row for each motion and segmenter: `motion`, `segmenter`, `nrmse` of
-        the image, `dice`, and `error`, the cause of a failed segmentation or else empty.
+        A row for each scan and segmenter: `motion`, `segmenter`, `nrmse` of the image, `dice`,
+        and `error`, the cause of a failed segmentation or else empty. With several repeats there
+        are also `repeat`, from 0, and `shift` in seconds.
     """
     pandas = require("pandas", "evaluation")
-    tools, still = named_segmenters(segmenters), Examination(image, STILL)
-    truths: dict[str, Any] = {}
-    rows = []
-    for name, motion in tqdm({STILL: None, **_named(motions)}.items(), disable=not progress):
-        scan = still if motion is None else Examination(_apply(motion, still.volume), name)
-        harm = nrmse(scan.volume, still.volume)
-        for tool, segmenter in tools.items():
-            row = {"motion": name, "segmenter": tool, "nrmse": harm, "dice": math.nan, "error": ""}
-            try:
-                if scan is not still and tool not in truths:
-                    raise MotionError("the still scan could not be segmented")
-                labels = scan.segment(segmenter)
-                row["dice"] = label_dice(truths.setdefault(tool, labels), labels)
-            except Exception as error:
-                row["error"] = failure(error)
-            rows.append(row)
-    if failed := [row["error"] for row in rows if row["error"]]:
+    repeats = checks.integer("repeats", repeats, minimum=1)
+    quality = checks.flag("quality", quality)
+    if masks is not None:
+        checks.choice("masks", masks, MASKS)
+        if not quality:
+            raise MotionError("masks only applies to the tissue metrics: give quality=True too")
+    transforms = _named(motions)
+    still = Examination(image, STILL)
+    scorer = _Scorer(still, named_segmenters(segmenters), quality, masks)
+    with tqdm(total=1 + repeats * len(transforms), unit="scan", disable=not progress) as bar:
+        rows = scorer.rows(still, {"repeat": 0, "shift": 0.0})
+        bar.update()
+        for name, transform in transforms.items():
+            bar.set_postfix_str(name)
+            level_end = bar.n + repeats
+            scans = repeated_scans(name, transform, still.volume, repeats)
+            for repeat, (shift, scan) in enumerate(scans):
+                rows += scorer.rows(Examination(scan, name), {"repeat": repeat, "shift": shift})
+                bar.update()
+            bar.update(level_end - bar.n)
+    failed = [row["error"] for row in rows if row["error"]]
+    if failed:
         warn(f"{len(failed)} of {len(rows)} segmentations failed; the first: {failed[0]}")
-    return pandas.DataFrame(rows)
+    table: DataFrame = pandas.DataFrame(rows)
+    return table if repeats > 1 else table.drop(columns=["repeat", "shift"])
 
 
-def plot_sweep(table: Any) -> Any:
-    """A figure of Dice against motion, from `sweep`'s table. Crosses mark failures."""
-    names = list(dict.fromkeys(table["motion"]))
-    figure = new_figure(max(6, 0.9 * len(names) + 2), 3.8)
-    axes = figure.subplots()
-    for i, (tool, rows) in enumerate(table.groupby("segmenter", sort=False)):
-        places, colour = np.array([names.index(m) for m in rows["motion"]]), COLOURS[i % 7]
-        failed = rows["dice"].isna().to_numpy()
-        label = literal(tool) + (f" ({failed.sum()} failed)" if failed.any() else "")
-        axes.plot(places, rows["dice"], "o-", color=colour, label=f" {label}")
-        foot = axes.get_xaxis_transform()
-        axes.plot(places[failed], [0.04] * failed.sum(), "x", color=colour, transform=foot)
-    axes.set_xticks(range(len(names)), [literal(name) for name in names])
-    axes.set(xlabel="Motion", ylabel="Dice with the still scan's segmentation")
-    axes.legend(frameon=False)
-    tidy(axes)
-    return figure
+class _Scorer:
+    """Scores scans against the still one, which each segmenter sees once."""
+
+    def __init__(
+        self, still: Examination, tools: dict[str, Segmenter], quality: bool, masks: Masks | None
+    ) -> None:
+        self._still = still
+        self._tools = tools
+        self._quality = quality
+        self._masks = masks
+        self._truths: dict[str, Volume] = {}
+
+    def rows(self, scan: Examination, extra: _Row) -> list[_Row]:
+        """A row for each segmenter. The still scan must be the first to be scored."""
+        pair = Pair(scan, self._still, registered=True, masks=self._masks)
+        harm = nrmse(pair.moved.volume, pair.still.volume)
+        measures = _tissue_measures(pair) if self._quality else {}
+        rows = []
+        for tool in self._tools:
+            row: _Row = {"motion": scan.name, "segmenter": tool, "nrmse": harm}
+            try:
+                row |= {"dice": self._dice(tool, scan, pair), "error": ""}
+            except Exception as error:
+                row |= {"dice": math.nan, "error": failure(error)}
+            rows.append({**row, **extra, **measures})
+        return rows
+
+    def _dice(self, tool: str, scan: Examination, pair: Pair) -> float:
+        segmenter = self._tools[tool]
+        if scan is self._still:
+            self._truths[tool] = scan.segment(segmenter)
+            return label_dice(self._truths[tool], self._truths[tool])
+        if tool not in self._truths:
+            raise MotionError("the still scan could not be segmented")
+        if pair.still is not self._still:
+            return pair.dice(segmenter)
+        return label_dice(self._truths[tool], pair.moved.segment(segmenter))
 
 
-def _named(motions: Mapping[str, Any] | Sequence[Any]) -> dict[str, Any]:
+def _tissue_measures(pair: Pair) -> dict[str, float]:
+    try:
+        metrics = pair.quality() | {RIPPLE: pair.added_ripple()}
+    except MotionError as error:
+        warn(f"the tissue metrics of {pair.moved.name} are left out: {error}")
+        metrics = {}
+    return {name: metrics.get(name, math.nan) for name in (*RATIO_METRICS, RIPPLE)}
+
+
+def _named(motions: Mapping[str, Motion] | Sequence[Motion]) -> dict[str, Transform]:
     if isinstance(motions, Mapping):
         named = {str(name): _transform(motion) for name, motion in motions.items()}
     else:
         transforms = [_transform(motion) for motion in motions]
-        named = distinct_names(
-            [
-                (f"{t.num_nods} nods" if isinstance(t, NodMotion) else type(t).__name__, t)
-                for t in transforms
-            ]
-        )
+        named = distinct_names([(_name_of(transform), transform) for transform in transforms])
     if STILL in named:
         raise MotionError(f"motions must not name {STILL!r}: the still scan is always included")
     return named
 
 
-def _transform(motion: Any) -> Any:
+def _name_of(transform: Transform) -> str:
+    if isinstance(transform, NodMotion):
+        return f"{transform.num_nods} nods"
+    return type(transform).__name__
+
+
+def _transform(motion: Motion) -> Transform:
     if isinstance(motion, Trajectory):
         return TrajectoryMotion(motion)
     return motion if callable(motion) else NodMotion(motion)
-
-
-def _apply(transform: Any, volume: Volume) -> Any:
-    return transform(make_image(volume.tensor(), volume.affine.copy()))
