@@ -1,6 +1,7 @@
 """The trees here are made up: their "Real" groups are simulated stand-ins for scans on disk."""
 
 import json
+import re
 import shutil
 
 import nibabel as nib
@@ -12,10 +13,65 @@ import torch
 import torchio_motion as tm
 from tests.support import ROOT, SAMPLES, head_image, save, wander
 from torchio_motion import evaluation as ev
-from torchio_motion.datasets import _study_subject
+from torchio_motion.cli import main
+from torchio_motion.datasets._study_records import read_record
+from torchio_motion.evaluation import _tissues
 
 pytestmark = pytest.mark.filterwarnings("ignore::torchio_motion.MotionWarning")
 SUBJECTS = ("<b>x", "=1+1")
+SMALL_STUDY = """version = 2
+[groups.Still]
+kind = "still"
+path = "sub-{subject}/anat/sub-{subject}_acq-standard_T1w.nii.gz"
+[groups.Mod5]
+kind = "Mod"
+nods = 5
+nod = { nod_duration = 8 }
+"""
+
+
+def outcomes(capsys):
+    """What the progress display said of each finished scan."""
+    lines = re.split(r"[\r\n]", capsys.readouterr().err)
+    return dict(line.split(": ") for line in lines if line.startswith("sub-"))
+
+
+def readable_text(folder):
+    """The tables, and the report without its pictures."""
+    page = re.sub(r'src="[^"]*"', "", (folder / "report.html").read_text())
+    return page + "".join(path.read_text() for path in folder.glob("*.tsv"))
+
+
+@pytest.fixture
+def small(tmp_path):
+    """The arguments of a study of one person in two groups."""
+    anat = tmp_path / "data" / "sub-01" / "anat"
+    anat.mkdir(parents=True)
+    save(anat / "sub-01_acq-standard_T1w.nii.gz", *head_image(4))
+    (tmp_path / "study.toml").write_text(SMALL_STUDY)
+    return tmp_path / "study.toml", tmp_path / "data", tmp_path / "out"
+
+
+@pytest.fixture
+def flat(tmp_path):
+    """Two people in the layout of mr-art-fastsurfer. One real scan has no labels."""
+    data, affine = head_image(4)
+    cortex = 3 * ((data > 0.5) & (data < 0.75)).to(torch.uint8)
+    moved = tm.simulate(data, affine, wander(size=1), preserve_zeros=True)
+    sidecar = {
+        "ImageOrientationPatientDICOM": [0, 1, 0, 0, 0, -1],
+        "InPlanePhaseEncodingDirectionDICOM": "ROW",
+    }
+    root = tmp_path / "scans"
+    root.mkdir()
+    for subject, suffix in (("a", "head"), ("b", "brain")):
+        for acquisition, voxels in (("standard", data), ("headmotion1", moved)):
+            stem = f"{root}/sub-{subject}_acq-{acquisition}"
+            save(f"{stem}_{suffix}.nii.gz", voxels, affine)
+            nib.save(nib.MGHImage(cortex[0].numpy(), affine), f"{stem}_aseg.mgz")
+            (root / f"{stem}_T1w.json").write_text(json.dumps(sidecar))
+    (root / "sub-b_acq-headmotion1_aseg.mgz").unlink()
+    return root
 
 
 @pytest.fixture(scope="module")
@@ -60,18 +116,16 @@ def test_subjects_stay_text(finished):
     assert set(pd.read_csv(out / "metrics.tsv", sep="\t").subject) == {"<b>x", "'=1+1"}
 
 
-def test_a_rerun_measures_only_what_changed(finished, tmp_path, monkeypatch):
+def test_a_rerun_measures_only_what_changed(finished, tmp_path, capsys):
     folder = shutil.copytree(finished[0], tmp_path / "copy")
-    measured = []
-    monkeypatch.setattr(
-        _study_subject, "_measure", lambda scan, _: measured.append(scan.name) or {}
-    )
     data, affine = head_image(4)
     save(next(folder.glob("data/*/anat/*headmotion1*")), torch.flip(data, [1]), affine)
     text = (folder / "study.toml").read_text()
     (folder / "study.toml").write_text(text.rpartition("absent")[0])
-    tm.datasets.run_study(folder / "study.toml", folder / "data", folder / "out")
-    assert measured == ["sub-=1+1_acq-headmotion1_T1w"]
+    tm.datasets.run_study(folder / "study.toml", folder / "data", folder / "out", progress=True)
+    told = outcomes(capsys)
+    assert [scan for scan in told if told[scan] == "measured"] == ["sub-=1+1_acq-headmotion1_T1w"]
+    assert list(told.values()).count("kept from an earlier run") == 10
 
 
 def test_statistics_on_the_real_table(shared, tmp_path):
@@ -88,6 +142,9 @@ def test_statistics_on_the_real_table(shared, tmp_path):
     np.testing.assert_allclose(
         ev.ratios_to_still(study.metrics)[columns], ev.mr_art_ratios()[columns], atol=0.006
     )
+    ripple = pd.read_csv(tmp_path / "ripple.tsv", sep="\t")
+    published = ripple[["mr_art_q1", "mr_art_median", "mr_art_q3"]]
+    np.testing.assert_allclose(ripple[columns], published, atol=0.5)
 
 
 def test_agreement_in_closed_form():
@@ -119,3 +176,119 @@ def test_a_mistyped_key_is_named(tmp_path):
     )
     with pytest.raises(tm.FileError, match="nearest valid key is 'nod_duration'"):
         tm.datasets.run_study(tmp_path / "s.toml", tmp_path, tmp_path)
+
+
+def test_stored_labels_serve_only_the_real_scans(flat, tmp_path, capsys):
+    out = tmp_path / "out"
+    shipped = (ROOT / "datasets" / "mr-art-fastsurfer.toml").read_text()
+    definition = tmp_path / "one-simulation.toml"
+    definition.write_text(re.sub(r"\[groups.(Ori\d+|Mod5)\]\n(.+\n)+", "", shipped))
+    study = tm.datasets.run_study(definition, flat, out, workers=2, progress=True)
+    failed = study.problems.query("problem != 'missing'")
+    assert failed[["subject", "group", "problem"]].values.tolist() == [
+        ["b", "Real5", "FastSurfer failed"]
+    ]
+    assert set(study.overlaps.query("segmenter == 'FastSurfer'").group) == {"NoMotion", "Real5"}
+    assert set(study.line_errors.group) == {"Real5", "Mod10"}
+    told = outcomes(capsys)
+    assert len(told) == 8
+    assert told["sub-b_acq-headmotion1"] == "measured, but FastSurfer failed"
+    assert not list(out.glob(".*"))
+    text = readable_text(out)
+    assert "8 bits" in text
+    assert "51.5 [39.0, 65.0]" in text
+    assert "no quartiles from 2 people" in text
+    assert not re.search(r"\bnan\b", text, re.IGNORECASE)
+
+
+def test_the_wrong_definition_names_the_right_one(flat, tmp_path):
+    with pytest.raises(tm.FileError, match="that of the study mr-art-fastsurfer"):
+        tm.datasets.run_study("mr-art", flat, tmp_path / "out")
+
+
+@pytest.mark.parametrize("people", [1, 2, 3])
+def test_it_is_people_and_not_scans_that_make_a_sample(people):
+    groups = [("still", 0), ("Real", 5), ("Real", 10), ("Mod", 5), ("Mod", 10)]
+    rows = [(person, f"{k}{nods}", k, nods) for person in range(people) for k, nods in groups]
+    table = pd.DataFrame(rows, columns=["subject", "group", "kind", "nods"])
+    table["cjv"] = np.random.default_rng(0).uniform(0.3, 0.5, len(table))
+    analyses = {
+        "r2": ev.agreement_with_real(table, ["cjv"]),
+        "pearson_r": ev.correlation_with_nods(table, "cjv"),
+        "q1": ev.ratios_to_still(table),
+    }
+    for column, result in analyses.items():
+        assert set(result[column].isna()) == {people < 3}
+        assert set(result.note.str.contains(f"from {people} pe")) == {people < 3}
+    legend = ev.plot_agreement(table, ["cjv"]).axes[0].get_legend().get_texts()[0].get_text()
+    assert ("no r² from under 3 people" in legend) == (people < 3)
+
+
+def test_ratios_are_to_the_still_scan_in_the_common_region():
+    table = pd.DataFrame({"subject": "a", "group": ["s", "r"], "kind": ["still", "Real"]})
+    table = table.assign(nods=[0, 5], cjv=[0.3, 0.6], still_cjv=[np.nan, 0.4])
+    assert ev.ratios_to_still(table)["median"].item() == pytest.approx(1.5)
+
+
+def test_the_still_masks_can_serve_both_scans(small):
+    definition, root, out = small
+    own = tm.datasets.run_study(*small).metrics
+    main(["study", str(definition), "--root", str(root), "--output", str(out), "--masks=reference"])
+    fixed = tm.datasets.load_study(out).metrics
+    moved = next(out.rglob("*Mod5*.nii.gz"))
+    still = next(root.rglob("*.nii.gz"))
+    expected = ev.quality(moved, reference=still, masks="reference", registered=True)
+    assert fixed.cjv[1] == pytest.approx(expected["cjv"])
+    assert fixed.cjv[1] != own.cjv[1]
+    assert not re.search(r"\bnan\b", readable_text(out), re.IGNORECASE)
+
+
+def test_a_released_record_opens_whole_and_is_measured_again(small, capsys):
+    stored = json.loads((SAMPLES / "study-record-v1.json").read_text())
+    path = small[2] / "records" / f"{stored['name']}.json"
+    path.parent.mkdir(parents=True)
+    shutil.copy(SAMPLES / "study-record-v1.json", path)
+    added = {"version": 2, "tissue_method": 1, "line_errors": None}
+    assert read_record(path) == stored | added
+    (small[2] / "dice.tsv").write_text("of the old method")
+    study = tm.datasets.run_study(*small, progress=True)
+    assert outcomes(capsys)[stored["name"]] == "measured"
+    assert study.tissue_methods == (_tissues.METHOD_VERSION,)
+    assert not (small[2] / "dice.tsv").exists()
+
+
+def test_a_new_tissue_method_alone_makes_records_stale(small, monkeypatch):
+    tm.datasets.run_study(*small)
+    monkeypatch.setattr(_tissues, "METHOD_VERSION", 99)
+    assert tm.datasets.run_study(*small).tissue_methods == (99,)
+
+
+def test_results_of_two_tissue_methods_are_not_mixed_in_silence(tmp_path):
+    old = json.loads((SAMPLES / "study-results-v1.json").read_text())
+    new = json.loads((SAMPLES / "study-results-v2.json").read_text())
+    (tmp_path / "study.json").write_text(json.dumps(new | {"scans": new["scans"] + old["scans"]}))
+    with pytest.warns(tm.MotionWarning, match=r"mix versions \[1, 2\]"):
+        tm.datasets.load_study(tmp_path)
+
+
+def test_version_2_files_open(tmp_path):
+    shutil.copy(SAMPLES / "study-results-v2.json", tmp_path / "study.json")
+    moved = json.loads((tmp_path / "study.json").read_text())["scans"][1]
+    study = tm.datasets.load_study(tmp_path)
+    assert study.metrics.added_ripple[1] == moved["metrics"]["added_ripple"]
+    assert study.line_errors.error.tolist() == moved["line_errors"]["errors"]
+    with pytest.raises(tm.FileError, match="holds no scan like"):
+        tm.datasets.run_study(SAMPLES / "study-v2.toml", tmp_path, tmp_path)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["aseg.auto_noCCseg.mgz", "sub-992238_aseg.mgz"])
+def test_real_fastsurfer_labels_as_a_file_and_in_a_folder(shared, tmp_path, name):
+    source = shared / "mrart" / "scans" / "sub-992238_acq-standard_aseg.mgz"
+    (tmp_path / "mri").mkdir()
+    shutil.copy(source, tmp_path / "mri" / name)
+    aseg = nib.load(source)
+    for place in (source, tmp_path):
+        cortex = ev.read_cortex(place, "fastsurfer")
+        assert np.array_equal(cortex.dataobj, np.isin(np.asarray(aseg.dataobj), (3, 42)))
+        np.testing.assert_allclose(cortex.affine, aseg.affine)

@@ -2,16 +2,16 @@
 
 import argparse
 from pathlib import Path
-from typing import Any
 
 from ._augment import add_batch_options
 
 _EXAMPLES = """examples:
   torchio-motion study mr-art --root ds004173
+  torchio-motion study mr-art-fastsurfer --root scans --masks reference
   torchio-motion study datasets/mr-art.toml --mriqc group_T1w.tsv"""
 
 
-def register(commands: Any) -> None:
+def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
     parser = commands.add_parser(
         "study",
         help="compare real and simulated nodding over a dataset",
@@ -19,7 +19,7 @@ def register(commands: Any) -> None:
         epilog=_EXAMPLES,
     )
     add = parser.add_argument
-    add("definition", metavar="STUDY", help="a study's TOML file, or mr-art")
+    add("definition", metavar="STUDY", help="a study's TOML file, mr-art or mr-art-fastsurfer")
     add("--root", type=Path, metavar="DIR", help="the dataset, which is only read")
     default = Path("torchio-motion-study")
     add("--output", type=Path, default=default, metavar="DIR", help="default: %(default)s")
@@ -30,6 +30,12 @@ def register(commands: Any) -> None:
         default=(),
         metavar="TSV",
         help="MRIQC group tables to use in place of our metrics; enough without --root",
+    )
+    add(
+        "--masks",
+        choices=("own", "reference"),
+        help="measure each scan in its own tissues or in the still scan's (default: as the"
+        " definition says, or else own)",
     )
     add_batch_options(parser, "1; each needs up to 7 GB")
     parser.set_defaults(run=_run)
@@ -44,6 +50,7 @@ def _run(arguments: argparse.Namespace) -> None:
         arguments.output,
         mriqc=arguments.mriqc,
         subjects=arguments.participant_label,
+        masks=arguments.masks,
         workers=arguments.workers,
         scheduler=arguments.scheduler,
         progress=not arguments.quiet,

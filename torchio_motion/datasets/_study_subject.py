@@ -1,33 +1,20 @@
 """One subject's part of a study, kept as one record per scan so that a run can resume."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
-from .._core import checks
-from .._core.errors import FileError, MotionError, collected_notes
-from .._core.files import atomic, file_digest, json_text, read_json, write_text
-from .._core.images import read_image
+from .._core.errors import MotionError, collected_notes
+from .._core.files import atomic, file_digest, json_text, write_text
 from .._core.version import __version__
-from .._core.volumes import Volume, as_volume
+from ..evaluation import _tissues
 from ..evaluation._external_segmenters import StoredSegmenter
-from ..evaluation._quality import Examination, displacement, failure, label_dice
-from ..evaluation._segmenters import Segmenter
-from ..evaluation._tables import plain
-from ..transforms._baseline import torchio_motion
-from ..transforms._fixed import NodMotion
-from ._digests import seed_for, text_digest
+from ..evaluation._quality import failure
+from ._digests import text_digest
 from ._study_design import Design, Group
-
-RECORD_VERSION = 1
-
-
-def read_record(path: Path) -> dict[str, Any]:
-    record = read_json(path)
-    checks.format_version(str(path), record.get("version"), RECORD_VERSION)
-    return record
+from ._study_measures import Measures
+from ._study_progress import STARTED, ProgressLog
+from ._study_records import RECORD_VERSION, Overlap, Record, blank_record, reusable_record
+from ._study_scans import SubjectScans
 
 
 @dataclass(frozen=True)
@@ -36,131 +23,132 @@ class SubjectJob:
     root: Path
     output: Path
     subject: str
+    log: ProgressLog = field(default_factory=ProgressLog)
 
-    def __call__(self) -> list[dict[str, Any]]:
+    def __call__(self) -> list[Record]:
         """The records of all the subject's scans. Only what is missing or stale is computed."""
-        still = cache(lambda: self.scan(self.design.groups[0]))
-        truths = cache(lambda tool: still().segment(self.design.segmenters[tool]))
-        return [self._record(group, still, truths) for group in self.design.groups]
+        scans = self.scans()
+        records = []
+        for group in self.design.groups:
+            name = group.scan_name(self.subject)
+            self.log.tell(self.subject, group.name, name, STARTED)
+            record, outcome = self._record(scans, group)
+            self.log.tell(self.subject, group.name, name, outcome)
+            records.append(record)
+        return records
 
-    def records(self, result: list[dict[str, Any]] | Exception) -> list[dict[str, Any]]:
+    def scans(self) -> SubjectScans:
+        return SubjectScans(self.design, self.root, self.subject)
+
+    def image_path(self, group: Group) -> Path:
+        """Where a simulated scan is saved."""
+        folder = self.output / "images" / f"sub-{self.subject}" / "anat"
+        return folder / f"{group.scan_name(self.subject)}.nii.gz"
+
+    def records(self, result: list[Record] | Exception) -> list[Record]:
         """The job's result, or one failed record for each scan if the job as a whole failed."""
         if not isinstance(result, Exception):
             return result
-        return [
-            self._blank(g) | {"status": "failed", "error": str(result)} for g in self.design.groups
-        ]
+        records = [blank_record(group, self.subject) for group in self.design.groups]
+        for record in records:
+            _fail(record, result)
+            self.log.tell(self.subject, record["group"], record["name"], "failed")
+        return records
 
-    def _blank(self, group: Group) -> dict[str, Any]:
-        return {
-            "version": RECORD_VERSION, "subject": self.subject, "group": group.name,
-            "kind": group.kind, "nods": group.nods, "name": group.scan_name(self.subject),
-            "status": "done", "error": "", "metrics": {}, "segmenters": {}, "notes": [],
-        }  # fmt: skip
-
-    def scan(self, group: Group, still: Volume | None = None) -> Examination:
-        name = group.scan_name(self.subject)
-        if group.source == "path":
-            return Examination(read_image(self.root / group.path(self.subject)), name)
-        assert still is not None
-        data, options = still.tensor(), {**group.options, "preserve_zeros": True}
-        if group.source == "nod":
-            moved = NodMotion(group.nods, **options)._move(data, still.affine)
-        else:
-            seed = seed_for(self.design.seed, self.subject, group.name)
-            moved = torchio_motion(data, still.affine, seed, num_transforms=group.nods, **options)
-        return Examination(still.holding(as_volume(moved).data), name)
-
-    def _record(
-        self, group: Group, still: Callable[[], Examination], truths: Callable[[str], Volume]
-    ) -> dict[str, Any]:
-        design, name = self.design, group.scan_name(self.subject)
-        record = self._blank(group)
-        own = design.groups[0] if group.source != "path" else group
-        source, base = (self.root / g.path(self.subject) for g in (own, design.groups[0]))
+    def _record(self, scans: SubjectScans, group: Group) -> tuple[Record, str]:
+        """A scan's record, and a few words on how it came about."""
+        record = blank_record(group, self.subject)
+        source = scans.source(group)
         if not source.is_file():
-            return record | {"status": "missing", "error": f"{own.path(self.subject)} is absent"}
-        digests = [file_digest(file) for file in (source, base) if file.is_file()]
-        settings = __version__, group, design.convention, design.seed, digests
-        record["fingerprint"] = text_digest(repr(settings))
-        path = self.output / "records" / f"{name}.json"
-        earlier = _earlier(path, record["fingerprint"])
-        record |= earlier
-        kept = record["segmenters"]
-        record["segmenters"] = {
-            tool: kept[tool]
-            for tool, segmenter in design.segmenters.items()
-            if tool in kept and kept[tool]["setup"] == self._setup(segmenter, group)
-            if not kept[tool]["error"]
+            origin = group if group.on_disk else self.design.groups[0]
+            record["status"] = "missing"
+            record["error"] = f"{origin.path(self.subject)} is absent"
+            return record, "missing"
+        record["fingerprint"] = self._fingerprint(scans, group)
+        path = self.output / "records" / f"{record['name']}.json"
+        earlier = reusable_record(path, record["fingerprint"])
+        record = earlier or record
+        setups = {tool: self._setup(tool, group) for tool in self.design.segmenters_of(group)}
+        kept = {
+            tool: entry
+            for tool, entry in record["segmenters"].items()
+            if entry["setup"] == setups.get(tool) and not entry["error"]
         }
-        to_segment = [tool for tool in design.segmenters if tool not in record["segmenters"]]
-        image = self.output / "images" / f"sub-{self.subject}" / "anat" / f"{name}.nii.gz"
-        to_save = design.save_images and group.source != "path" and not (earlier and image.exists())
-        if earlier and not to_segment and not to_save:
-            return record
+        record["segmenters"] = kept
+        image = self.image_path(group)
+        image_is_current = earlier is not None and image.exists()
+        to_save = self.design.save_images and not group.on_disk and not image_is_current
+        if earlier and len(kept) == len(setups) and not to_save:
+            return record, "kept from an earlier run"
         with collected_notes() as notes:
             try:
-                if group.kind == "still":
-                    scan = still()
-                else:
-                    scan = self.scan(group, None if group.source == "path" else still().volume)
+                measures = Measures(scans, group)
             except MotionError as error:
-                return record | {"status": "failed", "error": str(error)}
+                _fail(record, error)
+                return record, "failed"
             if to_save:
                 with atomic(image) as partial:
-                    scan.volume.nifti().to_filename(partial)
+                    measures.scan.volume.nifti().to_filename(partial)
             if not earlier:
-                record |= _measure(scan, design.convention)
-            real = group.kind == "Real"
-            movement = cache(lambda: displacement(scan.volume, still().volume) if real else None)
-            for tool in to_segment:
-                entry = {"setup": self._setup(design.segmenters[tool], group), "error": ""}
-                try:
-                    entry |= self._overlap(tool, group, scan, truths, movement)
-                except Exception as error:
-                    entry |= {"error": failure(error)}
-                record["segmenters"][tool] = entry
+                _measure(measures, record)
+            record["segmenters"] = {
+                tool: kept.get(tool) or _overlap(measures, tool, setup)
+                for tool, setup in setups.items()
+            }
         record["notes"] = list(dict.fromkeys(record["notes"] + notes))
         write_text(path, json_text(record))
-        return record
+        return record, _outcome(record)
 
-    def _overlap(
-        self, tool: str, group: Group, scan: Examination, truths: Any, movement: Any
-    ) -> dict[str, Any]:
-        tools, truth = self.design.segmenters, truths(tool)
-        if group.kind != "still":
-            return {"dice": label_dice(truth, scan.segment(tools[tool]), movement())}
-        entry = {"dice": label_dice(truth, truth)}
-        try:
-            standard = truths(next(iter(tools)))
-        except Exception:  # reported under that tool's own name
-            return entry
-        masks = (volume.holding(volume.data != 0) for volume in (standard, truth))
-        return entry | {"agreement": label_dice(*masks)}
+    def _fingerprint(self, scans: SubjectScans, group: Group) -> str:
+        """A digest of all that a scan's measurements depend on."""
+        design = self.design
+        files = [scans.source(group), scans.source(design.groups[0]), scans.sidecar(group)]
+        digests = [file_digest(file) for file in files if file is not None and file.is_file()]
+        versions = (__version__, RECORD_VERSION, _tissues.METHOD_VERSION)
+        settings = (group, design.convention, design.masks, design.seed)
+        return text_digest(repr((versions, settings, digests)))
 
-    def _setup(self, segmenter: Segmenter, group: Group) -> str:
+    def _setup(self, tool: str, group: Group) -> str:
         """What a stored Dice depends on, including the age of results on disk."""
-        text = repr(segmenter)
+        segmenters = [self.design.segmenters[tool]]
         if group.kind == "still":
-            text += repr(next(iter(self.design.segmenters.values())))
-        if isinstance(segmenter, StoredSegmenter):
-            for each in (self.design.groups[0], group):
-                place = segmenter._place(each.scan_name(self.subject))
-                files = [place, *sorted(place.rglob("*"))] if place.exists() else []
-                text += repr([file.lstat().st_mtime_ns for file in files])
+            segmenters.append(next(iter(self.design.segmenters.values())))
+        text = repr(segmenters)
+        for segmenter in segmenters:
+            if isinstance(segmenter, StoredSegmenter):
+                for each in (self.design.groups[0], group):
+                    place = segmenter._place(each.scan_name(self.subject))
+                    files = [place, *sorted(place.rglob("*"))] if place.exists() else []
+                    text += repr([file.lstat().st_mtime_ns for file in files])
         return text_digest(text)[:16]
 
 
-def _measure(scan: Examination, convention: str) -> dict[str, Any]:
+def _measure(measures: Measures, record: Record) -> None:
     try:
-        return {"metrics": {k: plain(v) for k, v in scan.quality(convention).items()}}
+        record["metrics"] = measures.metrics()
     except MotionError as error:
-        return {"status": "failed", "error": str(error)}
+        _fail(record, error)
+        return
+    record["tissue_method"] = _tissues.METHOD_VERSION
+    record["line_errors"] = measures.line_errors()
 
 
-def _earlier(path: Path, fingerprint: str) -> dict[str, Any]:
+def _overlap(measures: Measures, tool: str, setup: str) -> Overlap:
+    entry = Overlap(setup=setup, error="")
     try:
-        record = read_record(path)
-    except FileError:
-        return {}
-    return record if record.get("fingerprint") == fingerprint else {}
+        measures.fill_overlap(tool, entry)
+    except Exception as error:
+        entry["error"] = failure(error)
+    return entry
+
+
+def _fail(record: Record, error: Exception) -> None:
+    record["status"] = "failed"
+    record["error"] = str(error)
+
+
+def _outcome(record: Record) -> str:
+    if record["status"] != "done":
+        return record["status"]
+    failed = [tool for tool, entry in record["segmenters"].items() if entry["error"]]
+    return f"measured, but {', '.join(failed)} failed" if failed else "measured"

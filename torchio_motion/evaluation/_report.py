@@ -1,15 +1,22 @@
 """One HTML file with its pictures inside. Everything that goes in is escaped here."""
 
+from __future__ import annotations
+
 import base64
 import contextlib
 import importlib.metadata
 import platform
+from collections.abc import Iterable
 from html import escape
-from typing import Any
+from typing import TYPE_CHECKING
 
 from .._core.files import PathLike, write_text
 from .._core.version import __version__
 from ._figures import png_bytes
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff;
@@ -30,7 +37,8 @@ class Report:
     """Add parts in reading order, then save."""
 
     def __init__(self, title: str) -> None:
-        self._title, self._parts = escape(title), list[str]()
+        self._title = escape(title)
+        self._parts: list[str] = []
 
     def section(self, heading: str, *paragraphs: str) -> None:
         self._parts.append(f"<h2>{escape(heading)}</h2>")
@@ -44,17 +52,18 @@ class Report:
             self.section("Notes")
             self._parts += ["<ul>", *(f"<li>{escape(note)}</li>" for note in notes), "</ul>"]
 
-    def figure(self, figure: Any, caption: str) -> None:
-        source, text = base64.b64encode(png_bytes(figure)).decode(), escape(caption)
+    def figure(self, figure: Figure, caption: str) -> None:
+        source = base64.b64encode(png_bytes(figure)).decode()
+        text = escape(caption)
         self._parts.append(
             f'<figure><img alt="{text}" src="data:image/png;base64,{source}">'
             f"<figcaption>{text}</figcaption></figure>"
         )
 
-    def table(self, frame: Any, caption: str) -> None:
+    def table(self, frame: DataFrame, caption: str) -> None:
         styles = [' class="number"' if kind.kind in "fiu" else "" for kind in frame.dtypes]
 
-        def row(tag: str, cells: Any) -> str:
+        def row(tag: str, cells: Iterable[object]) -> str:
             pairs = zip(styles, cells, strict=True)
             return "".join(f"<{tag}{style}>{escape(cell_text(c))}</{tag}>" for style, c in pairs)
 
@@ -80,7 +89,7 @@ class Report:
         )
 
 
-def cell_text(value: Any) -> str:
+def cell_text(value: object) -> str:
     if value is None or value != value:
         return "n/a"
     if isinstance(value, float):

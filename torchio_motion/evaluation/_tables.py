@@ -1,23 +1,30 @@
 """Tables in and out. Text stays text, also in a spreadsheet."""
 
+from __future__ import annotations
+
 import csv
 import io
 import json
 import math
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar
 
 from .._core.extras import require
 from .._core.files import PathLike, json_text
 from .._core.tables import Table
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_Value = TypeVar("_Value")
 _FORMAT_VERSION = 1
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
 
 
-def read_mriqc(path: PathLike) -> Any:
+def read_mriqc(path: PathLike) -> DataFrame:
     """An MRIQC group table as a DataFrame of floats, indexed by `bids_name`."""
-    pandas, table = require("pandas", "evaluation"), Table(path, key="bids_name")
+    pandas = require("pandas", "evaluation")
+    table = Table(path, key="bids_name")
     scans = table.texts("bids_name")
     names = [
         name
@@ -25,19 +32,21 @@ def read_mriqc(path: PathLike) -> Any:
         if name not in ("bids_name", "") and table.is_numeric(name)
     ]
     frame = pandas.DataFrame(table.numbers(names), pandas.Index(scans, name="bids_name"), names)
-    for row in frame.index.duplicated().nonzero()[0][:1]:
+    repeated = frame.index.duplicated().nonzero()[0]
+    if repeated.size:
+        row = repeated[0]
         raise table.error(row, f"{scans[row]} appears twice", "bids_name")
     return frame
 
 
-def delimited(frame: Any, separator: str = ",") -> str:
+def delimited(frame: DataFrame, separator: str = ",") -> str:
     return rows_as_text([frame.columns, *frame.itertuples(index=False)], separator)
 
 
-def rows_as_text(rows: Iterable[Iterable[Any]], separator: str) -> str:
+def rows_as_text(rows: Iterable[Iterable[object]], separator: str) -> str:
     """CSV or TSV in which text that a spreadsheet would run as a formula starts with `'`."""
 
-    def inert(cell: Any) -> Any:
+    def inert(cell: object) -> object:
         if isinstance(cell, str):
             return f"'{cell}" if cell.lstrip(" ").startswith(_FORMULA) else cell or "n/a"
         return "n/a" if cell is None or cell != cell else cell
@@ -49,12 +58,12 @@ def rows_as_text(rows: Iterable[Iterable[Any]], separator: str) -> str:
     return text.getvalue()
 
 
-def plain(value: Any) -> Any:
+def plain(value: _Value) -> _Value | None:
     """A value for strict JSON, which has no NaN or infinity."""
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def as_json(**frames: Any) -> str:
+def as_json(**frames: DataFrame) -> str:
     """Versioned JSON with a list of rows under each name."""
     tables = {
         name: json.loads(frame.to_json(orient="records", double_precision=15))
