@@ -47,7 +47,9 @@ def cortex_volume(path: Path, tool: str) -> Volume:
         path = _find(path, patterns, tool)
     volume = as_volume(path)
     if labels:
-        return volume.holding(np.isin(volume.data, labels))
+        # Given labels that the voxels' type cannot hold, `isin` sorts the whole volume.
+        present = np.intersect1d(np.unique(volume.data), labels).astype(volume.data.dtype)
+        return volume.holding(np.isin(volume.data, present))
     stem = path.name.removesuffix(".pvc.frac.nii.gz")
     inner, cerebrum = (
         on_grid(path.with_name(f"{stem}.{part}.mask.nii.gz"), volume, part) > 0
