@@ -42,7 +42,9 @@ def test_a_reference_adds_the_ripple_and_the_lines(run, head, tmp_path):
     printed = json.loads(run(*command, "--sidecar", "--format", "json", "--report", page).out)
     row = printed["scans"][1]
     assert row["added_ripple"] > 5
-    assert row["line_peaks"] == pytest.approx([data.shape[3] * (0.5 - 80 / 316)], abs=1)
+    count = data.shape[3]
+    plane = count * 80 / 316 - 0.5
+    assert row["line_peaks"] == pytest.approx([count // 2 - plane], abs=1)
     worst = max(printed["line_errors"], key=lambda entry: entry["error"])
     assert worst["line"] == pytest.approx(row["line_peaks"][0], abs=1)
     assert "When the head moved" in page.read_text()

@@ -33,9 +33,11 @@ def test_a_nod_shows_at_its_line_and_time(direction, axis):
     errors = ev.line_errors(nifti(moved, affine), nifti(still, affine), direction, registered=True)
     count = still.shape[1 + axis]
     (peak,) = errors.peaks()
-    assert peak == pytest.approx(count * (0.5 - NOD_TIME / 316), abs=1)
+    plane = count * NOD_TIME / 316 - 0.5
+    assert peak == pytest.approx(count // 2 - plane, abs=1)
     acquisition = tm.Acquisition(direction, 316)
-    assert errors.times(acquisition)[peak] == pytest.approx([NOD_TIME, 316 - NOD_TIME], abs=6)
+    planes = count // 2 + np.array([-peak, peak])
+    assert errors.times(acquisition)[peak] == pytest.approx((planes + 0.5) / count * 316)
     times, drawn = ev.plot_line_errors(errors, acquisition).axes[1].lines[0].get_data()
     assert times[drawn.argmax()] == pytest.approx(NOD_TIME, abs=8)
     with pytest.raises(tm.MotionError, match="encodes phase along RL"):
@@ -93,7 +95,6 @@ def test_real_nods_peak_at_the_lines_of_their_cues(shared, person, scan, lines):
         np.multiply(row, (-1, -1, 1)),
     )
     peaks = np.array(errors.peaks())
-    print(person, scan, peaks)
     assert len(peaks) <= len(lines) + 3
     for line in lines:
         assert np.abs(peaks - line).min() <= 3

@@ -79,8 +79,8 @@ class Examination:
 
     @cached_property
     def tissues(self) -> Tissues:
-        """The built-in segmentation."""
-        return segment_tissues(self.volume)
+        """The built-in segmentation, of the scan without any dust that is left in its frame."""
+        return segment_tissues(blanked(self.volume, self.frame, self.volume))
 
     @cached_property
     def frame(self) -> Array:

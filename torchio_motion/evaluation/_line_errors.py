@@ -1,5 +1,6 @@
 """The error of each k-space line of a moved scan, which shows when the head moved."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -32,7 +33,7 @@ _TREND_WIDTH = 0.03
 # Errors below this are rounding.
 _NEGLIGIBLE = 1e-3
 # Errors below this share of the largest are its leakage and harmonics, and not bands.
-_FLOOR = 0.1
+_FLOOR = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,9 +70,18 @@ class LineErrors:
         excess = ndimage.gaussian_filter1d(levels - trend, len(levels) / 256)
         found, _ = signal.find_peaks(excess, height=prominence / 4, prominence=prominence)
         _, _, starts, ends = signal.peak_widths(excess, found, rel_height=0.3)
-        middles = np.rint((starts + ends) / 2).astype(int) - (len(self.errors) - 1)
         least = max(_NEGLIGIBLE, _FLOOR * self.errors.max())
-        return sorted({int(line) for line in middles if line >= 0 and self.errors[line] > least})
+        taken = np.zeros(len(levels), bool)
+        bands = []
+        # Highest first, since a band with two summits counts once.
+        for index in np.argsort(-excess[found], kind="stable"):
+            if taken[found[index]]:
+                continue
+            taken[math.floor(starts[index]) : math.ceil(ends[index]) + 1] = True
+            line = round((starts[index] + ends[index]) / 2) - (len(self.errors) - 1)
+            if line >= 0 and self.errors[line] > least:
+                bands.append(line)
+        return sorted(bands)
 
     def times(self, acquisition: Acquisition) -> Array:
         """`(L, 2)` seconds at which each line's two sides, `-k` and `+k`, are read."""
@@ -138,7 +148,7 @@ def sidecar_direction(path: PathLike) -> Array | None:
         return None
     axes = checks.array(f"{path}: ImageOrientationPatientDICOM", cosines, (6,))
     in_lps = axes[:3] if side == "ROW" else axes[3:]
-    return in_lps * np.array([-1, -1, 1])
+    return np.multiply(in_lps, (-1, -1, 1))
 
 
 def _unit_vector(direction: Direction, grid: Grid) -> Array:
@@ -149,7 +159,7 @@ def _unit_vector(direction: Direction, grid: Grid) -> Array:
         vector = checks.array("direction", direction, (3,))
     if not vector.any():
         raise MotionError("direction must not be the zero vector")
-    return vector / np.linalg.norm(vector)
+    return np.asarray(vector / np.linalg.norm(vector))
 
 
 def _nearest_axis(vector: Array, grid: Grid) -> int:

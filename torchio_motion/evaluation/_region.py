@@ -37,7 +37,7 @@ def blank_frame(volume: Volume) -> Array:
     blank = offsets <= _DUST * offsets.max()
     centres = ndimage.minimum_filter(blank, _SOLID_WIDTH)
     if not centres.any():
-        return np.zeros_like(blank)
+        return np.zeros(blank.shape, bool)
     solid = ndimage.maximum_filter(centres, _SOLID_WIDTH)
     return np.asarray(ndimage.binary_dilation(solid, iterations=_CREVICE_DEPTH, mask=blank))
 
