@@ -46,9 +46,7 @@ def plot_line_errors(
     if acquisition is not None:
         by_time = figure.add_subplot(panels, 1, 2)
         for scan, colour in zip(named.values(), colours, strict=True):
-            times = scan.times(acquisition).ravel()
-            order = np.argsort(times, kind="stable")
-            by_time.plot(times[order], np.repeat(scan.errors, 2)[order], color=colour)
+            _draw_times(by_time, scan, acquisition, colour)
         by_time.set(xlabel="Time in the scan (s)")
         by_time.set_title(
             "Each error is drawn at the times of both +k and -k; the head moved at one or both",
@@ -71,3 +69,10 @@ def _draw_lines(axes: "Axes", scan: LineErrors, name: str, colour: str) -> None:
         axes.annotate(
             str(line), place, (0, 5), textcoords="offset points", ha="center", color=colour
         )
+
+
+def _draw_times(axes: "Axes", scan: LineErrors, acquisition: Acquisition, colour: str) -> None:
+    # A line that parallel imaging skips has the time of its neighbour, and is averaged with it.
+    times, moments = np.unique(scan.times(acquisition).ravel(), return_inverse=True)
+    errors = np.bincount(moments, np.repeat(scan.errors, 2)) / np.bincount(moments)
+    axes.plot(times, errors, color=colour)
