@@ -37,7 +37,7 @@ def main():
         images = {name: transform(still).data for name, transform in moved.items()}
         tm.evaluation.plot_comparison(images, still.affine).savefig(arguments.picture, dpi=75)
         return
-    volume, _ = population.head(arguments.image)
+    volume = population.head(arguments.image)
     five, ten, rest = (steps(count, volume.affine, volume.data.shape) for count in (5, 10, 0))
     *found, noisy = population.ratios(
         arguments.image, [*five.values(), *ten.values(), rest["+ noise, phase"]]

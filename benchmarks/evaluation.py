@@ -1,6 +1,8 @@
-"""What simulated nods do to a real head's metrics, and how mriqc-learn ranks MR-ART."""
+"""The built-in tissues and metrics on real heads, and how mriqc-learn ranks MR-ART."""
 
-import time
+import os
+import subprocess
+import sys
 import warnings
 from pathlib import Path
 
@@ -12,34 +14,113 @@ import torchio as tio
 from sklearn.metrics import roc_auc_score
 
 import torchio_motion as tm
+from torchio_motion import evaluation
+
+WHITE = [2, 41, 7, 46, 16, 28, 60, 77, 85, *range(251, 256)]
+CORTEX = [3, 42]
+LEAST_CJV_RATIOS = {5: 1.18, 10: 1.35}
+TIMER = """
+import sys, time, torchio_motion as tm
+tm.evaluation.quality
+start = time.perf_counter()
+tm.evaluation.quality(sys.argv[1])
+print(time.perf_counter() - start)
+"""
+
+
+def seconds_of_quality(image, checkout):
+    """The median of three runs on one core, with the package that lies in `checkout`."""
+    command = [sys.executable, "-W", "ignore", "-c", TIMER, Path(image).absolute()]
+    threads = {"OMP_NUM_THREADS": "1", "ITK_GLOBAL_DEFAULT_NUMBER_OF_THREADS": "1"}
+    options = {"cwd": checkout, "env": os.environ | threads}
+    return np.median([float(subprocess.check_output(command, **options)) for _ in range(3)])
+
+
+def agreement(table, name, image, aseg):
+    tissues = evaluation.segment_tissues(image)
+    truth = nib.load(aseg).get_fdata()
+    white = evaluation.dice(tissues.labels == 3, np.isin(truth, WHITE))
+    cortex = evaluation.dice(tissues.cortex(), np.isin(truth, CORTEX))
+    table.row(f"{name}: Dice of white matter", white, least=0.9)
+    table.row(f"{name}: Dice of cortex", cortex, least=0.85)
+
+
+def simulated_nods(table, still, base):
+    for count, least in LEAST_CJV_RATIOS.items():
+        moved = tm.NodMotion(count, preserve_zeros=True)(still)
+        found = evaluation.quality(moved)
+        for name in ("cjv", "cnr", "snr_total", "efc"):
+            target = least if name == "cjv" else None
+            table.row(f"{count} nods: {name} ratio", found[name] / base[name], least=target)
+        ripple = evaluation.added_ripple(moved, still, registered=True)
+        table.row(f"{count} nods: added ripple", ripple)
+        overlap = evaluation.compare(moved, still, registered=True)["dice"]
+        table.row(f"{count} nods: cortical Dice", overlap)
+
+
+def bias_and_noise(table, still, base):
+    data = still.data[0].numpy()
+    axes = (np.linspace(-1, 1, size) for size in data.shape)
+    x, y, z = np.meshgrid(*axes, indexing="ij", sparse=True)
+
+    def cjv_ratio(voxels):
+        return evaluation.cjv(nib.Nifti1Image(voxels, still.affine)) / base["cjv"]
+
+    fields = {
+        "tilted": np.exp(0.6 * x + 0.4 * y - 0.5 * z),
+        "domed": 0.4 + 1.2 * np.exp(-(x**2 + y**2 + z**2) / 0.3),
+    }
+    for name, field in fields.items():
+        table.row(
+            f"A {name} bias field: change of CJV", abs(cjv_ratio(data * field) - 1), most=0.05
+        )
+    white = np.median(data[evaluation.segment_tissues(still).labels == 3])
+    real, imaginary = np.random.default_rng(0).normal(0, white, (2, *data.shape))
+    previous = 1
+    for share in (0.02, 0.05, 0.1):
+        ratio = cjv_ratio(np.hypot(data + share * real, share * imaginary))
+        table.row(f"Noise of {share:.0%}: CJV ratio", ratio, least=previous)
+        previous = ratio
+
+
+def rater(table, folder):
+    rated = evaluation.QualityRater.fit().rate(folder / "group_T1w.tsv")
+    scores = pd.read_csv(folder / "scores.tsv", sep="\t", index_col=0)["score"]
+    for worst in (2, 3):
+        auc = roc_auc_score(scores[rated.index] >= worst, rated)
+        table.row(f"mriqc-learn: AUC for a score of {worst} or worse", auc)
 
 
 def main():
     parser = common.parser(__doc__)
+    parser.add_argument("--aseg", help="FreeSurfer's labels of --image")
+    parser.add_argument("--scans", type=Path, help="a folder for the study mr-art-fastsurfer")
     parser.add_argument("--mr-art", type=Path, help="a folder with group_T1w.tsv and scores.tsv")
-    arguments, table = parser.parse_args(), common.Table()
+    parser.add_argument("--released", help="a checkout of release 0.1.0, to time --image against")
+    arguments = parser.parse_args()
+    table = common.Table()
     warnings.simplefilter("ignore", tm.MotionWarning)
+    if arguments.released:
+        ours = seconds_of_quality(arguments.image, Path(__file__).parents[1])
+        theirs = seconds_of_quality(arguments.image, arguments.released)
+        detail = f"{ours:.1f} s, {theirs:.1f} s"
+        table.row("Time of quality over the release's", ours / theirs, "x", most=1.5, detail=detail)
     still = tm.datasets.mni_head()["t1"]
     if arguments.image:
         scan = nib.load(arguments.image)
         still = tio.ScalarImage(tensor=scan.get_fdata(dtype=np.float32)[None], affine=scan.affine)
-    start = time.perf_counter()
-    base = tm.evaluation.quality(still)
-    table.row("Segmentation and all metrics", time.perf_counter() - start, " s", most=60)
-    for count in (5, 10):
-        moved = tm.NodMotion(count, preserve_zeros=True)(still)
-        found = tm.evaluation.quality(moved)
-        for name in ("cjv", "cnr", "snr_total", "efc"):
-            detail = f"still {base[name]:.3g}"
-            table.row(f"{count} nods: {name} ratio", found[name] / base[name], detail=detail)
-        overlap = tm.evaluation.compare(moved, still, registered=True)["dice"]
-        table.row(f"{count} nods: cortical Dice", overlap)
+    if arguments.aseg:
+        agreement(table, "The image", still, arguments.aseg)
+    if arguments.scans:
+        for aseg in sorted(arguments.scans.glob("*acq-standard_aseg.mgz")):
+            stem = aseg.name.removesuffix("aseg.mgz")
+            images = (aseg.with_name(f"{stem}{kind}.nii.gz") for kind in ("head", "brain"))
+            agreement(table, stem.partition("_")[0], next(filter(Path.exists, images)), aseg)
+    base = evaluation.quality(still)
+    simulated_nods(table, still, base)
+    bias_and_noise(table, still, base)
     if arguments.mr_art:
-        rated = tm.evaluation.QualityRater.fit().rate(arguments.mr_art / "group_T1w.tsv")
-        scores = pd.read_csv(arguments.mr_art / "scores.tsv", sep="\t", index_col=0)["score"]
-        for worst in (2, 3):
-            auc = roc_auc_score(scores[rated.index] >= worst, rated)
-            table.row(f"mriqc-learn: AUC for a score of {worst} or worse", auc)
+        rater(table, arguments.mr_art)
     table.finish()
 
 

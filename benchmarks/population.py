@@ -19,8 +19,6 @@ from scipy.optimize import minimize
 
 import torchio_motion as tm
 from torchio_motion._core.volumes import Volume
-from torchio_motion.evaluation._head_masks import coarse
-from torchio_motion.evaluation._tissues import tissues_within
 
 METRICS, COUNTS = ("cjv", "cnr", "snr_total"), (5, 10)
 LOW, HIGH = np.log([2, 1.5, 0.005]), np.log([35, 12, 0.25])  # degrees, seconds, slip
@@ -41,37 +39,31 @@ def head(path):
     filled = np.argwhere(scan.get_fdata() > 0)
     low, high = np.maximum(filled.min(axis=0) - 8, 0), filled.max(axis=0) + 9
     scan = scan.slicer[low[0] : high[0], :, low[2] : high[2]]
-    volume = Volume(np.ascontiguousarray(scan.get_fdata(dtype=np.float32)), scan.affine)
-    labels = tm.evaluation.segment_tissues(volume).labels
-    return volume, coarse(volume.holding(labels > 0), 2).data > 0.5
+    return Volume(np.ascontiguousarray(scan.get_fdata(dtype=np.float32)), scan.affine)
 
 
-def measure(volume, brain=None):
-    """With `brain`, the still scan's mask is reused, which is faster."""
-    if brain is None:
-        tissues = tm.evaluation.segment_tissues(volume)
-    else:
-        tissues = tissues_within(volume, coarse(volume, 2), brain)
+def measure(volume):
+    tissues = tm.evaluation.segment_tissues(volume)
     masks, image = tissues.masks(), tissues.corrected
     gm, wm, csf, air = (masks[name] for name in ("gm", "wm", "csf", "air"))
     ev = tm.evaluation
     return np.array([ev.cjv(image, gm, wm), ev.cnr(image, gm, wm, air), ev.snr(image, gm, wm, csf)])
 
 
-def person(path, transform, seed, quick):
+def person(path, transform, seed):
     warnings.simplefilter("ignore", tm.MotionWarning)
     torch.set_num_threads(1)
     torch.manual_seed(seed)
-    volume, brain = head(path)
+    volume = head(path)
     if transform:
         volume = volume.holding(
             transform(common.make_image(volume.tensor(), volume.affine)).data[0].numpy()
         )
-    return measure(volume, brain if quick else None)
+    return measure(volume)
 
 
-def ratios(path, transforms, quick=False):
-    jobs = [(path, transform, seed, quick) for seed, transform in enumerate([None, *transforms])]
+def ratios(path, transforms):
+    jobs = [(path, transform, seed) for seed, transform in enumerate([None, *transforms])]
     with multiprocessing.get_context("spawn").Pool() as pool:
         still, *moved = pool.starmap(person, jobs, chunksize=1)
     return np.array(moved) / still
@@ -93,7 +85,7 @@ def fit(path, real, people):
         for n, ts in zip(COUNTS, traits, strict=True)
         for t in ts
     ]
-    found = np.log(ratios(path, drawn, quick=True))
+    found = np.log(ratios(path, drawn))
     design = np.vstack([features(t, n) for n, t in zip(COUNTS, traits, strict=True)])
     weights = np.linalg.lstsq(design, found)[0]
     normal = rng.normal(size=(2000, 3))

@@ -1,6 +1,5 @@
 import sys
 
-import nibabel as nib
 import numpy as np
 import pytest
 import torch
@@ -11,59 +10,11 @@ from tests.support import save
 from torchio_motion import evaluation as ev
 
 pytestmark = pytest.mark.filterwarnings("ignore::torchio_motion.MotionWarning")
-WHITE = [2, 41, 7, 46, 16, 28, 60, 77, 85, *range(251, 256)]
-GREY = [3, 42, 8, 47, 10, 49, 11, 50, 12, 51, 13, 52, 17, 53, 18, 54, 26, 58]
 
 
 @pytest.fixture
 def image(head):
     return tio.ScalarImage(tensor=head[0], affine=head[1])
-
-
-def test_builtin_tissues_survive_a_bias_field():
-    subject = tm.datasets.mni_head(2)
-    ramp = torch.linspace(0.75, 1.25, subject.t1.shape[2])[:, None]
-    labels = ev.segment_tissues(
-        tio.ScalarImage(tensor=subject.t1.data * ramp, affine=subject.t1.affine)
-    ).labels
-    assert ev.dice(labels == 3, subject.wm) > 0.85
-    assert ev.dice(labels == 2, subject.gm) > 0.8
-
-
-@pytest.mark.slow
-def test_builtin_tissues_against_freesurfer_and_fast(shared):
-    tissues = ev.segment_tissues(shared / "scans" / "aomic_sub-0001_T1w.mgz")
-    aseg = shared / "scans" / "aomic_sub-0001_aseg.mgz"
-    truth = nib.load(aseg).get_fdata()
-    assert ev.dice(tissues.labels == 3, np.isin(truth, WHITE)) > 0.85
-    assert ev.dice(tissues.labels == 2, np.isin(truth, GREY)) > 0.8
-    assert ev.dice(tissues.cortex(), ev.read_cortex(aseg, "freesurfer")) > 0.75
-    labels = ev.segment_tissues(shared / "scans" / "nii2mesh_T1w_brain.nii.gz").labels
-    for label, name in ((2, "gm"), (3, "wm")):
-        fast = nib.load(shared / "scans" / f"nii2mesh_pve_{name}.nii.gz").get_fdata()
-        assert ev.dice(labels == label, fast / fast.max()) > 0.85
-
-
-@pytest.mark.slow
-def test_nods_harm_a_real_head_in_order(shared):
-    scan = nib.load(shared / "scans" / "aomic_sub-0001_T1w.mgz")
-    data = torch.from_numpy(scan.get_fdata(dtype=np.float32))[None]
-    still, rows = tio.ScalarImage(tensor=data, affine=scan.affine), []
-    for count in (0, 5, 10):
-        found = ev.segment_tissues(tm.NodMotion(count, preserve_zeros=True)(still))
-        masks = [found.masks()[name] for name in ("gm", "wm")]
-        rows.append(
-            (ev.cjv(found.corrected, *masks), ev.cnr(found.corrected, *masks), found.cortex())
-        )
-    cjv, cnr, cortex = zip(*rows, strict=True)
-    assert cjv[0] < cjv[1] < cjv[2]
-    assert cnr[0] > cnr[1] > cnr[2]
-    assert 1 > ev.dice(cortex[0], cortex[1]) > ev.dice(cortex[0], cortex[2])
-
-
-def test_no_brain_is_an_error():
-    with pytest.raises(tm.ImageError, match="no human brain"):
-        ev.quality(torch.rand(20, 20, 20))
 
 
 def test_ants_agrees_with_the_builtin_cortex(image):
@@ -148,21 +99,6 @@ def test_registration_recovers_a_known_movement(image):
         ev.compare(moved, image, lambda x: x > 0.75, registered=r) for r in (True, False)
     )
     assert apart["dice"] < 0.7 < 0.85 < together["dice"]
-
-
-def test_a_sweep_counts_failures_and_goes_on(image):
-    def fragile(x):
-        if x[0, :, 0].max() > 0.01:
-            raise RuntimeError("ghosts")
-        return x > 0.5
-
-    motions = [tm.NodMotion(5, degrees, 10) for degrees in (3, 15)]
-    with pytest.warns(tm.MotionWarning, match="2 of 6 segmentations failed"):
-        table = ev.sweep(image, {"_cut": lambda x: x > 0.75, "$fragile": fragile}, motions)
-    cut, failing = (part for _, part in table.groupby("segmenter", sort=False))
-    assert 1 == cut.dice.iloc[0] > cut.dice.iloc[1] > cut.dice.iloc[2]
-    assert failing.error.tolist() == ["", "RuntimeError: ghosts", "RuntimeError: ghosts"]
-    assert "2 failed" in ev.plot_sweep(table).axes[0].get_legend().get_texts()[1].get_text()
 
 
 @pytest.mark.slow

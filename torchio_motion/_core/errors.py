@@ -1,13 +1,15 @@
 """The exceptions and the warning that the package raises."""
 
 import contextlib
+import functools
 import sys
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from types import FrameType
 
-_PACKAGE = str(Path(__file__).parents[1])
+# A cached property or a context manager puts a frame of the standard library between two of ours.
+_OWN_FRAMES = (str(Path(__file__).parents[1]), functools.__file__, contextlib.__file__)
 
 
 class MotionError(ValueError):
@@ -42,7 +44,7 @@ def warn(message: str) -> None:
     """Issue a `MotionWarning` that points at the first caller outside this package."""
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame is not None and frame.f_code.co_filename.startswith(_OWN_FRAMES):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, MotionWarning, stacklevel=level)
 

@@ -26,9 +26,9 @@ def paired_subjects(root: PathLike, transform: Any = None, definition: PathLike 
     design, subjects, unpaired = read_design(definition), list[Any](), []
     still, *groups = (group for group in design.groups if group.source == "path")
     for label in find_subjects(design, root, {}, None):
-        rest, count = Path(root, still.path(label)), len(subjects)
+        rest, count = Path(root, still.path(label, root)), len(subjects)
         for group in groups:
-            if rest.is_file() and (moved := Path(root, group.path(label))).is_file():
+            if rest.is_file() and (moved := Path(root, group.path(label, root))).is_file():
                 images = {"still": tio.ScalarImage(rest), "moved": tio.ScalarImage(moved)}
                 subjects.append(tio.Subject(**images, subject=label, nods=group.nods))
         unpaired += [label] if len(subjects) == count else []

@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-import SimpleITK as sitk
 from scipy import interpolate, linalg, ndimage
 
 from .._core.checks import Array
 from .._core.volumes import Volume
-from ._head_masks import fine, foreground, to_sitk
+from ._cortical_region import cerebellum
 from ._intensity_levels import tissue_levels
 
 _KNOT_SPACING = 30.0  # mm
@@ -52,7 +51,7 @@ def fit_bias_field(small: Volume, brain: Array, start: Array | None = None) -> B
     """
     shape = np.array(brain.shape)
     inside = ndimage.binary_erosion(brain & (small.data > 0))
-    if not inside.any():
+    if np.count_nonzero(inside) < 100:
         return BiasField(np.zeros((4, 4, 4)), np.zeros(3), np.ones(3))
     box = ndimage.find_objects(inside.astype(np.uint8))[0]
     low = np.array([part.start for part in box]) / shape
@@ -62,6 +61,7 @@ def fit_bias_field(small: Volume, brain: Array, start: Array | None = None) -> B
     whole_splines = _splines(brain.shape, low, high, counts)
     splines = [matrix[part] for matrix, part in zip(whole_splines, box, strict=True)]
 
+    cerebellar = cerebellum(inside, small.affine)[inside]
     inside = inside[box]
     logs = np.log(np.maximum(small.data[box], 1e-6 * small.data.max()))
     flatness = _flatness(logs, small.grid.spacing)[inside]
@@ -69,7 +69,7 @@ def fit_bias_field(small: Volume, brain: Array, start: Array | None = None) -> B
     roughness = _roughness(counts)
     for stiffness in _STIFFNESS:
         corrected = (logs - field)[inside]
-        level, trust = _nearest_tissue(corrected, flatness)
+        level, trust = _nearest_tissue(corrected, flatness, cerebellar)
         weights = np.zeros_like(logs)
         weights[inside] = trust * flatness
         ratios = np.zeros_like(logs)
@@ -80,37 +80,23 @@ def fit_bias_field(small: Volume, brain: Array, start: Array | None = None) -> B
     return BiasField(coefficients, low, high)
 
 
-def rough_bias_field(small: Volume) -> Array:
-    """N4's field (Tustison et al., 2010) over the whole head, good enough to find the brain in."""
-    # Every other voxel and not their mean, which would blur the peaks that N4 sharpens.
-    steps = np.maximum(np.rint(5 / small.grid.spacing + 0.1), 1).astype(int)
-    picked = tuple(slice(None, None, step) for step in steps)
-    tiny = Volume(small.data[picked], small.affine @ np.diag([*steps, 1]))
-    inside = foreground(small)[picked] & (tiny.data > 0)
-    if inside.sum() < 100 or min(inside.shape) < 4:
-        return np.ones(small.data.shape, np.float32)
-    n4 = sitk.N4BiasFieldCorrectionImageFilter()
-    n4.SetMaximumNumberOfIterations([20, 10])
-    n4.SetNumberOfWorkUnits(1)  # the same sums, and so the same labels, on any machine
-    image = to_sitk(tiny)
-    n4.Execute(image, sitk.Cast(to_sitk(tiny.holding(inside)), sitk.sitkUInt8))
-    logarithm = sitk.GetArrayFromImage(n4.GetLogBiasFieldAsImage(image)).T
-    return np.exp(fine(logarithm, small.data.shape))
-
-
 def _flatness(logs: Array, spacing: Array) -> Array:
     """Near 1 within a tissue and near 0 on a border, where a voxel holds some of each."""
     slope = ndimage.gaussian_gradient_magnitude(logs, 1.2 / spacing) / spacing.mean()
     return 1 / (1 + (slope / 0.025) ** 2)
 
 
-def _nearest_tissue(logs: Array, flatness: Array) -> tuple[Array, Array]:
+def _nearest_tissue(logs: Array, flatness: Array, cerebellar: Array) -> tuple[Array, Array]:
     """For each log intensity, the log level of its tissue and how far to trust it, from 0 to 1."""
     levels = tissue_levels(np.exp(logs), flatness)
     grey = np.log(levels.grey)
     white = np.log(levels.white)
     gap = max(white - grey, 0.05)
     is_white = logs > white - 0.45 * gap
+    if cerebellar.any():
+        # Its fine leaves blur to a level between the tissues. Taken for white matter, they would
+        # be brightened until they were. Under a fifth of a cerebellum is white.
+        is_white[cerebellar] &= logs[cerebellar] > np.percentile(logs[cerebellar], 80)
     level = np.where(is_white, white, grey)
     misfit = (logs - level) / (0.35 * gap)
     # The cortex differs from lobe to lobe far more than white matter does.

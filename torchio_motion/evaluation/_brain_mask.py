@@ -1,16 +1,19 @@
 """Part the brain from the rest of a T1-weighted head: coarsely first, then at full resolution."""
 
 import numpy as np
+import SimpleITK as sitk
 from scipy import ndimage
 
+from .._core import maps
 from .._core.checks import Array
 from .._core.errors import ImageError
 from .._core.volumes import Volume
 from ._classification import CSF, GREY, WHITE, interior
-from ._head_masks import box_around, closed, filled, foreground, grown, largest
+from ._cortical_region import cerebellum
+from ._head_masks import box_around, closed, filled, foreground, largest
+from ._intensity_levels import tissue_levels
 
 _FEWEST_LITRES = 0.2
-_MOST_LITRES = 2.3
 # Fat and arteries are brighter than this, as a multiple of white matter.
 _BRIGHTEST = 1.35
 
@@ -43,54 +46,71 @@ def require_tissue(small: Volume) -> None:
 def coarse_brain(small: Volume) -> Array | None:
     """A generous mask of the brain in a bias-corrected head of about 2 mm voxels, if one is found.
 
-    Tissue-bright voxels are eroded until the bridges through the skull break, and the part that
-    holds the middle of the head grows back.
+    White matter is found first, because the cortex cuts it off from all else that is as bright.
+    It and the rest of the head then each spread from bright to dark (a watershed), so that they
+    meet in the skull.
     """
-    data = small.data
     spacing = small.grid.spacing
     bright = foreground(small)
     centre = centre_of_brain(small, bright, 40)
     if not (centre & bright).any():
         return None
-    white = float(np.percentile(data[centre & bright], 75))
-    # Only the box round the upper head is searched, which is several times faster.
-    box = box_around(centre, 75, spacing)
-    found = _grown_core(data[box] / white, centre[box], spacing)
-    if found is None:
+    box = box_around(centre, 80, spacing)
+    smooth = ndimage.gaussian_filter(small.data[box], 1 / spacing)
+    levels = tissue_levels(smooth[(centre & bright)[box]])
+    relative = smooth / levels.white
+    white = _white_matter(relative, centre[box], levels.grey / levels.white, spacing)
+    if not white.any():
         return None
+
+    height = maps.world_points(small.affine, bright.shape)[box][..., 2]
+    found = _watershed(relative, white, _not_brain(relative, white, height, spacing))
+    found = largest(ndimage.binary_opening(found & (relative > 0.2)))
     brain = np.zeros_like(bright)
-    brain[box] = found
-    return brain
+    tight = box_around(found, 0, spacing)
+    brain[box][tight] = closed(found[tight], 5, spacing)
+    return ndimage.binary_dilation(brain) if brain.any() else None
 
 
-def _grown_core(relative: Array, centre: Array, spacing: Array) -> Array | None:
-    """`relative` is each voxel's intensity over that of white matter."""
-    not_fat = relative < _BRIGHTEST
-    tissue = not_fat & (relative > 0.48)
-    depth = ndimage.distance_transform_edt(np.pad(tissue, 1), spacing)[1:-1, 1:-1, 1:-1]
-    for radius in (4.1, 5.1, 6.1, 8.1):
-        parts, _ = ndimage.label(depth > radius)
-        votes = np.bincount(parts[centre], minlength=2)[1:]
-        if not votes.any():
-            return None
-        # Heavy ringing or a deep fissure can part the hemispheres.
-        core = np.isin(parts, 1 + np.flatnonzero(votes > 0.2 * votes.max()))
-        brain = grown(core, radius, spacing)
-        # Along white matter into the gyri, then through the cortex as far as the dark CSF.
-        for floor, reach in ((0.6, 14), (0.3, 4)):
-            allowed = not_fat & (relative > floor)
-            brain = ndimage.binary_dilation(brain, iterations=_steps(reach, spacing), mask=allowed)
-        brain = closed(largest(ndimage.binary_opening(brain)), 5, spacing)
-        if _FEWEST_LITRES < litres(brain, spacing) < _MOST_LITRES:
-            return ndimage.binary_dilation(brain, mask=relative < 0.6)
-    return None
+def _white_matter(relative: Array, centre: Array, grey: float, spacing: Array) -> Array:
+    """The white matter that hangs together with the `centre` of the brain.
+
+    `relative` is each voxel's intensity over that of white matter, and `grey` that of grey matter.
+    """
+    like_white = (relative > (1 + grey) / 2) & (relative < 1.25)
+    parts, count = ndimage.label(interior(like_white, 2, 0.8, spacing))
+    votes = np.bincount(parts[centre], minlength=count + 1)
+    votes[0] = 0
+    # Heavy ringing or a thin corpus callosum can part the hemispheres.
+    core = (votes > 0.2 * votes.max())[parts]
+    return ndimage.binary_dilation(core, iterations=_steps(20, spacing), mask=like_white)
+
+
+def _not_brain(relative: Array, white: Array, height: Array, spacing: Array) -> Array:
+    """What is too far from white matter to be brain. `height` is in mm towards the vertex."""
+    distance = ndimage.distance_transform_edt(~white, spacing)
+    # The white matter of the cerebellum's leaves is too thin to be found.
+    low = height < height[white].mean() - 15
+    fat = (relative > _BRIGHTEST) & (distance > 5)
+    return fat | (distance > np.where(low, 30, 16))
+
+
+def _watershed(relative: Array, inside: Array, outside: Array) -> Array:
+    """The voxels that join `inside` over brighter ground than any that leads to `outside`."""
+    # Few distinct depths keep ITK's queue fast.
+    depth = np.rint(100 * (1 - np.minimum(relative, 1))).astype(np.uint8)
+    markers = (inside + 2 * outside).astype(np.uint8)
+    basins = sitk.MorphologicalWatershedFromMarkers(
+        sitk.GetImageFromArray(depth), sitk.GetImageFromArray(markers), markWatershedLine=False
+    )
+    return np.equal(sitk.GetArrayFromImage(basins), 1)
 
 
 def _steps(millimetres: float, spacing: Array) -> int:
     return max(round(millimetres / spacing.mean()), 1)
 
 
-def without_dura(labels: Array, relative: Array, spacing: Array) -> Array:
+def without_dura(labels: Array, relative: Array, affine: Array) -> Array:
     """Take dura, vessels, marrow and muscle out of the labels of a generous mask.
 
     They can be as bright as brain, but a darker gap lies between. So the brain is what can be
@@ -99,13 +119,16 @@ def without_dura(labels: Array, relative: Array, spacing: Array) -> Array:
     Args:
         labels: `CSF`, `GREY` and `WHITE`, and 0 outside.
         relative: Each voxel's intensity over that of white matter.
-        spacing: The voxel size in mm.
+        affine: Of both.
     """
+    spacing = Volume(labels, affine).grid.spacing
     smooth = ndimage.gaussian_filter(relative, 0.6 / spacing, truncate=3)
     tissue = (labels >= GREY) & (smooth < _BRIGHTEST)
     white = tissue & (labels == WHITE)
     trunk = _large_parts(interior(white, 1, 0.7, spacing))
     seeds = ndimage.binary_dilation(trunk, iterations=_steps(12, spacing), mask=white)
+    # The cerebellum's leaves are too many to cross downhill, but they form a solid block.
+    seeds |= interior(tissue & cerebellum(labels > 0, affine), 2.5, 0.8, spacing)
     reached = _downhill(seeds, tissue, smooth, _steps(8, spacing))
     # Smoothing takes back the specks that the slopes led round, and drops thin strands.
     share = ndimage.gaussian_filter(reached.astype(np.float32), 2 / spacing, truncate=2.5)

@@ -29,6 +29,14 @@ def cortical_region(brain: Array, affine: Array, among: Array | None = None) -> 
     return region
 
 
+def cerebellum(brain: Array, affine: Array) -> Array:
+    """The part of a brain's mask that lies behind the stem and under the tentorium."""
+    region = np.zeros_like(brain)
+    x, y, z = _in_mni_space(np.argwhere(brain), brain, affine).T
+    region[brain] = _is_cerebellar(x, y, z)
+    return region
+
+
 def _in_mni_space(voxels: Array, brain: Array, affine: Array) -> Array:
     """The approximate `(N, 3)` MNI coordinates of `(N, 3)` voxels of a brain."""
     to_world = affine[:3, :3].T
@@ -44,14 +52,17 @@ def _in_mni_space(voxels: Array, brain: Array, affine: Array) -> Array:
     return centred @ level.T * (_MNI_SPREAD / spread) + _MNI_CENTRE
 
 
+def _is_cerebellar(x: Array, y: Array, z: Array) -> Array:
+    tentorium = -26 + 27 * np.maximum(1 - np.hypot(x / 42, (y + 52) / 36), 0)
+    return (y < -35) & (z < tentorium)
+
+
 def _is_subcortical(x: Array, y: Array, z: Array) -> Array:
     """`x` is the distance from the midline. All are in mm."""
-    tentorium = -26 + 27 * np.maximum(1 - np.hypot(x / 42, (y + 52) / 36), 0)
-    cerebellum = (y < -35) & (z < tentorium)
     stem = (x < 17) & (y < -10) & (y > -45) & (z < 0)
     nuclei = (x / 33) ** 2 + ((y + 3) / 31) ** 2 + ((z - 7) / 21) ** 2 < 1
     # The amygdala and hippocampus form a tube that rises and narrows towards the back.
     back = np.clip((-4 - y) / 32, 0, 1)
     off_axis = (x - 25 - 2 * back) ** 2 + (y + 4 + 32 * back) ** 2 + (z + 21 - 17 * back) ** 2
     hippocampus = off_axis < (9 - 3 * back) ** 2
-    return cerebellum | stem | nuclei | hippocampus
+    return _is_cerebellar(x, y, z) | stem | nuclei | hippocampus

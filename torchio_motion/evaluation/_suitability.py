@@ -15,9 +15,10 @@ from ._head_masks import closed, coarse, foreground
 from ._intensity_levels import spread
 
 _SMALLEST_BRAIN = 0.7  # litres; a child's is larger from its first birthday on
-# The brain stem's cross-section is under 6 cm², and a tight mask bares the front of the pons.
+_MOST_NOISE = 0.16  # of white matter's level; twice that of a bad scan with ten nods
+# The brain stem's cross-section is under 6 cm².
 _WHITE_AT_EDGE = 8.0  # cm²
-_WHITE_BESIDE_ZEROS = 25.0  # cm²
+_WHITE_BESIDE_ZEROS = 12.0  # cm²
 
 
 def wrong_kind(volume: Volume, small: Volume) -> str | None:
@@ -28,15 +29,16 @@ def wrong_kind(volume: Volume, small: Volume) -> str | None:
         small: The same with voxels of about 2 mm.
     """
     if _is_piecewise_constant(volume.data):
-        return "it looks like a label map or a mask, since most voxels equal their neighbours"
+        return "it looks like a label map or a mask, since its regions are each of one value"
     relative = _relative_to_white_matter(small)
     if relative.size < 100:
         return None
     brighter = float(np.mean(relative > 1.08))
     darker = float(np.mean((relative > 0.5) & (relative < 0.92)))
-    if brighter + darker < 0.12:
+    # In the T1-weighted scans that we know, under 10% is brighter and over 25% is darker.
+    if brighter < 0.1 and darker < 0.18:
         return "grey and white matter hardly differ in it, as in a CT, BOLD or PD image"
-    if brighter > darker:
+    if brighter > 0.6 * darker:
         return (
             "its white matter is darker than the tissue around it, as in a T2w, FLAIR, PD, BOLD,"
             " DWI or CT image"
@@ -49,8 +51,12 @@ def _is_piecewise_constant(data: Array) -> bool:
     middle = data[1:-1, 1:-1:2, ::2]
     runs = (middle == data[:-2, 1:-1:2, ::2]) & (middle == data[2:, 1:-1:2, ::2])
     runs &= (middle == data[1:-1, :-2:2, ::2]) & (middle == data[1:-1, 2::2, ::2])
-    # Air may hold any one value, and fat may be clipped to the highest.
-    content = (middle != np.median(data[[0, -1]])) & (middle != 0)
+    if not middle.any():
+        return False
+    # The air of an 8-bit scan can be of one value too, so only the brighter half is judged.
+    content = middle > np.median(middle[middle != 0])
+    if len(np.unique(middle[content])) <= 8:
+        return True
     return bool(np.count_nonzero(runs & content) > 0.25 * np.count_nonzero(content))
 
 
@@ -68,8 +74,9 @@ def _relative_to_white_matter(small: Volume) -> Array:
     box = ndimage.find_objects(region.astype(np.uint8))[0]
     region = region[box]
     data = ndimage.gaussian_filter(small.data[box], 1 / spacing)
-    mean = ndimage.gaussian_filter(data, 2.5 / spacing)
-    variance = ndimage.gaussian_filter((data - mean) ** 2, 2.5 / spacing)
+    calm = ndimage.gaussian_filter(data, 2 / spacing)  # without the ripple of motion
+    mean = ndimage.gaussian_filter(calm, 2.5 / spacing)
+    variance = ndimage.gaussian_filter((calm - mean) ** 2, 2.5 / spacing)
     unevenness = variance / np.maximum(mean, 1e-6 * mean.max()) ** 2
     even = region & (unevenness <= np.percentile(unevenness[region], 12))
     weight = ndimage.gaussian_filter(even.astype(np.float32), 15 / spacing)
@@ -99,12 +106,13 @@ def damage(labels: Array, relative: Array, bias: Array, affine: Array) -> str | 
     uneven = f"a bias field that varies {brightest / darkest:.1f}-fold across the brain"
     deep = interior(white, 1.5, 0.85, spacing)
     grey = labels == GREY
-    if not deep.any() or not grey.any():
-        return "grey and white matter cannot be told apart"
-    noise = spread(relative[deep]) / max(1 - float(np.median(relative[grey])), 1e-6)
-    if noise > 0.6:
+    if litres(deep, spacing) < 0.005 or not grey.any():
+        return "noise or ripple hides the tissues: no solid white matter was found"
+    noise = spread(relative[deep])
+    contrast = 1 - float(np.median(relative[grey]))
+    if noise > min(0.6 * contrast, _MOST_NOISE):
         cause = "noise or ripple" + (f", with {uneven}," if brightest > 3 * darkest else "")
-        return f"{cause} hides the tissues: white matter varies by {noise:.0%} of their contrast"
+        return f"{cause} hides the tissues: white matter varies by {noise:.0%} of its level"
     found = litres(tissue, spacing)
     if found < _SMALLEST_BRAIN:
         cause = "it may be cut off, or hidden by noise or a bias field"
@@ -131,4 +139,10 @@ def _area_beside_zeros(white: Array, relative: Array, affine: Array) -> float:
     hull = closed(content.data > 0.5, 7, spacing)
     surface = hull & ~ndimage.binary_erosion(hull, border_value=1)
     share = coarse(Volume(white, affine), 3).data / np.maximum(content.data, 0.5)
-    return float(np.count_nonzero(surface & (share > 0.7)) * spacing.prod() ** (2 / 3) / 100)
+    # Coarse voxels can take a gyrus for white up to its crown, so only thick parts count.
+    thick = ndimage.binary_opening(share > 0.7, np.ones((2, 2, 2)))
+    bare = np.argwhere(surface & thick)
+    right, _, up = content.affine[:3, :3] @ (bare - ndimage.center_of_mass(hull)).T
+    # A tight mask bares the brain stem of a whole brain too.
+    stem = (np.abs(right) < 25) & (up < 0)
+    return float(np.count_nonzero(~stem) * spacing.prod() ** (2 / 3) / 100)

@@ -10,7 +10,7 @@ from .._core.checks import Array
 from .._core.errors import ImageError, warn
 from .._core.volumes import ImageLike, Volume, as_volume
 from . import _suitability
-from ._bias_field import BiasField, fit_bias_field, rough_bias_field
+from ._bias_field import BiasField, fit_bias_field
 from ._brain_mask import centre_of_brain, coarse_brain, require_tissue, without_dura
 from ._classification import CSF, GREY, WHITE, classify, interior
 from ._cortical_region import cortical_region
@@ -72,9 +72,8 @@ class Tissues:
 def segment_tissues(image: ImageLike) -> Tissues:
     """Correct and segment a human T1-weighted scan, whole-head or stripped.
 
-    After a rough N4 correction, morphology finds the brain. A spline bias field is fitted to its
-    tissues, which are then classified under a Markov random field. No atlas or trained model is
-    used.
+    A watershed from the white matter finds the brain. A spline bias field is fitted to its tissues,
+    which are then classified under a Markov random field. No atlas or trained model is used.
 
     Args:
         image: A path, an array, a tensor, or a TorchIO, MONAI or nibabel image.
@@ -107,7 +106,7 @@ def segment_tissues(image: ImageLike) -> Tissues:
     labels = np.zeros(corrected.shape, np.uint8)
     labels[box] = classify(corrected[box], generous[box], levels, spacing)
     if not wrong_kind:
-        labels[box] = without_dura(labels[box], relative, spacing)
+        labels[box] = without_dura(labels[box], relative, volume.affine)
         _require_white_matter(labels)
         if damage := _suitability.damage(labels[box], relative, bias[box], volume.affine):
             warn(f"the tissues and their metrics are unreliable, because {damage}")
@@ -130,13 +129,18 @@ def _with_air_at_zero(volume: Volume) -> Volume:
     """Float32 voxels without the negative offset of a z-scored scan or a CT."""
     data = np.ascontiguousarray(volume.data, np.float32)
     air = min(float(np.median(data[[0, -1]])), 0)
-    return volume.holding(np.maximum(data - air, 0))
+    data = data - air
+    # Resampling leaves rounding errors in a stripped scan's zeros, which would count as CSF.
+    data[data < 1e-5 * data.max()] = 0
+    return volume.holding(data)
 
 
 def _brain_and_field(small: Volume, *, must_find: bool) -> tuple[Array, BiasField]:
     """Each needs the other, so they are found in turn until the field hardly changes."""
-    bias = rough_bias_field(small)
-    for _ in range(3):
+    bright = foreground(small)
+    middle = centre_of_brain(small, bright, 60) & bright
+    bias = fit_bias_field(small, middle).on(middle.shape)
+    for _ in range(4):
         brain = coarse_brain(small.holding(small.data / bias))
         if brain is None and must_find:
             raise ImageError(
@@ -144,12 +148,12 @@ def _brain_and_field(small: Volume, *, must_find: bool) -> tuple[Array, BiasFiel
                 " or this is no T1-weighted scan"
             )
         if brain is None:
-            brain = centre_of_brain(small, foreground(small), 60)
+            brain = middle
         field = fit_bias_field(small, brain, bias)
         previous = bias
         bias = field.on(brain.shape)
         low, high = np.percentile((bias / previous)[brain], (1, 99))
-        if high < 1.4 * low:
+        if high < 1.25 * low:
             break
     return brain, field
 
