@@ -9,7 +9,7 @@ from scipy.special import entr
 
 from .._core.checks import Array
 from .._core.volumes import Volume, as_volume, on_grid, undefined
-from ._head_masks import air_mask, head_mask
+from ._head_masks import air_mask, head_mask, widened
 from ._overlap import binary
 from ._tissue_metrics import MAD_TO_SD
 
@@ -58,8 +58,8 @@ def qi1(image: Any, head: Any = None, air: Any = None) -> float:
     if not values.size or not (spread := MAD_TO_SD * np.median(np.abs(values - median))):
         return undefined("QI1", _NO_AIR)
     bright = outside & (volume.data > median + 10 * spread)
-    reach = 2 * np.rint(10 / volume.grid.spacing).astype(int) + 1
-    bright &= ~ndimage.maximum_filter(inside, reach)
+    reach = np.rint(10 / volume.grid.spacing).astype(int)
+    bright &= ~widened(inside, reach)
     return float(ndimage.binary_opening(bright.squeeze()).sum() / values.size)
 
 

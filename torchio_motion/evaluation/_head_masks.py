@@ -58,6 +58,18 @@ def filled(mask: Array) -> Array:
     return (outside != outside[0, 0, 0])[1:-1, 1:-1, 1:-1]
 
 
+def widened(mask: Array, voxels: int | Array) -> Array:
+    """The mask grown by so many voxels each way along each axis; a faster `maximum_filter`."""
+    result = mask.copy("K")
+    for axis, steps in enumerate(np.broadcast_to(voxels, 3)):
+        along = np.moveaxis(result, axis, 0)
+        for _ in range(steps):
+            before = along.copy("K")
+            along[1:] |= before[:-1]
+            along[:-1] |= before[1:]
+    return result
+
+
 def box_around(mask: Array, margin: float, spacing: Array) -> tuple[slice, ...]:
     """The slices that hold a mask and `margin` mm around it; the whole grid if it is empty."""
     box = []
@@ -83,12 +95,12 @@ def head_mask(volume: Volume) -> Array:
 
 def zero_frame(volume: Volume) -> Array:
     """Solid regions of zeros, as padding, defacing and stripping leave."""
-    return ndimage.maximum_filter(ndimage.minimum_filter(volume.data == 0, 3), 3)
+    return widened(~widened(volume.data != 0, 1), 1)
 
 
 def air_mask(volume: Volume, head: Array) -> Array:
     """What lies over 4 mm outside the head and was not zeroed; empty if nearly all was."""
-    reach = 2 * np.rint(4 / volume.grid.spacing).astype(int) + 1
-    outside = ~ndimage.maximum_filter(head, reach)
+    reach = np.rint(4 / volume.grid.spacing).astype(int)
+    outside = ~widened(head, reach)
     air = outside & ~zero_frame(volume)
     return air if air.sum() > 0.05 * outside.sum() else np.zeros_like(air)

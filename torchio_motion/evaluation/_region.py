@@ -5,7 +5,7 @@ from scipy import ndimage
 
 from .._core.checks import Array
 from .._core.volumes import Volume, on_grid
-from ._head_masks import coarse, fine, head_mask
+from ._head_masks import coarse, fine, head_mask, widened
 
 # Noise that rounds to zero in 8-bit air does not fill a cube this many voxels wide.
 _SOLID_WIDTH = 5
@@ -35,10 +35,10 @@ def blank_frame(volume: Volume) -> Array:
     """
     offsets = np.abs(volume.data - np.float32(blank_value(volume)))
     blank = offsets <= _DUST * offsets.max()
-    centres = ndimage.minimum_filter(blank, _SOLID_WIDTH)
+    centres = ~widened(~blank, _SOLID_WIDTH // 2)
     if not centres.any():
         return np.zeros(blank.shape, bool)
-    solid = ndimage.maximum_filter(centres, _SOLID_WIDTH)
+    solid = widened(centres, _SOLID_WIDTH // 2)
     return np.asarray(ndimage.binary_dilation(solid, iterations=_CREVICE_DEPTH, mask=blank))
 
 
