@@ -21,7 +21,8 @@ def main():
             moved = (tm.simulate(data, affine, motion, None, reference) for motion in motions)
             gaps = np.array([register(image, data, affine) for image in moved])
             for column, unit in zip(gaps.T, (" mm", "°"), strict=True):
-                case, worst = f"{kind}, `{reference}`: median", f"worst {column.max():.2f}"
+                case = f"{kind}, `{reference}`: median"
+                worst = f"worst {column.max():.2f}"
                 table.row(case, np.median(column), unit, most=limit, detail=worst)
     table.finish()
 

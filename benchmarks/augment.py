@@ -29,12 +29,15 @@ def run(root, name, recipe="train", **options):
 
 
 def main():
-    arguments, table = common.parser(__doc__).parse_args(), common.Table()
-    small, full = common.head(arguments.image, (24, 32, 32)), common.head(arguments.image)
+    arguments = common.parser(__doc__).parse_args()
+    table = common.Table()
+    small = common.head(arguments.image, (24, 32, 32))
+    full = common.head(arguments.image)
     with tempfile.TemporaryDirectory() as folder:
         few, many = (dataset(Path(folder, str(n)), n, *small) for n in (20, 200))
         run(few, "warm")
-        (short, _), (long, peak) = run(few, "out"), run(many, "out")
+        (short, _) = run(few, "out")
+        (long, peak) = run(many, "out")
         table.row("200 small scans against 20: time", long / short, "x", most=13)
         table.row("200 small scans: memory above that for 20", peak, " MB", most=50)
         big = dataset(Path(folder, "big"), 2, *full)

@@ -29,11 +29,9 @@ def main():
         detail=f"{1000 * each:.1f} ms",
     )
 
-    shape, affine, motion = (
-        (41,) * 3,
-        make_affine((0.5,) * 3, origin=(0, -14, -6)),
-        tm.datasets.restless_rat(600),
-    )
+    shape = (41,) * 3
+    affine = make_affine((0.5,) * 3, origin=(0, -14, -6))
+    motion = tm.datasets.restless_rat(600)
     point = np.pad([[[1.0]]], 20)
     still, moving = (pet.simulate_events(point, affine, m, count=200_000) for m in (None, motion))
     many = pet.simulate_events(point, affine, motion, count=2_000_000)

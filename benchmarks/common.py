@@ -14,7 +14,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.spatial.transform import Rotation
 
 import torchio_motion as tm
-from torchio_motion.transforms._torchio import affine_of, make_image
+from torchio_motion.transforms.torchio_base import affine_of, make_image
 
 SHAPE = (192, 256, 256)
 
@@ -72,7 +72,8 @@ def round_trip(data):
 
 def peak_megabytes(call):
     """The largest rise of resident memory during a call."""
-    process, done = psutil.Process(), threading.Event()
+    process = psutil.Process()
+    done = threading.Event()
     seen = [process.memory_info().rss]
 
     def watch():
@@ -103,11 +104,14 @@ class Table:
         print("| Case | Measured | Target | Detail |\n|---|---|---|---|")
 
     def row(self, case, value, unit="", *, most=None, least=None, detail=""):
-        target, met = "", True
+        target = ""
+        met = True
         if most is not None:
-            target, met = f"at most {most:g}", value <= most
+            target = f"at most {most:g}"
+            met = value <= most
         if least is not None:
-            target, met = f"at least {least:g}", value >= least
+            target = f"at least {least:g}"
+            met = value >= least
         self.missed |= not met
         note = "" if met else " **missed**"
         print(f"| {case} | {value:.3g}{unit}{note} | {target} | {detail} |", flush=True)

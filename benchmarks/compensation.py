@@ -7,11 +7,10 @@ import torchio_motion as tm
 
 def main():
     data, affine = common.head(common.parser(__doc__).parse_args().image)
-    motion, table = (
-        tm.motion.breathing(3000, 2, axis=(1, 0.3, 0.2), translation=(0, 1, 3)),
-        common.Table(),
-    )
-    field, scan = tm.FieldChange.breathing(3000), tm.Acquisition(echo_time=0.003)
+    motion = tm.motion.breathing(3000, 2, axis=(1, 0.3, 0.2), translation=(0, 1, 3))
+    table = common.Table()
+    field = tm.FieldChange.breathing(3000)
+    scan = tm.Acquisition(echo_time=0.003)
     image = common.seconds(lambda: tm.simulate(data, affine, motion), 2)
     methods = [
         tm.ProspectiveCorrection(0.02, 0.1, noise=0.02, prediction="kalman"),

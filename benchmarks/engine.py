@@ -29,7 +29,8 @@ def two_moves(seed):
 def peak(name, data, affine):
     """Run in a fresh process, whose allocator has no freed memory to reuse."""
     warnings.simplefilter("ignore", tm.MotionWarning)
-    transform, data = transforms()[name], torch.from_numpy(data)
+    transform = transforms()[name]
+    data = torch.from_numpy(data)
     transform(common.subject(torch.rand(1, 8, 256, 8), affine))
     subject = common.subject(data, affine)
     return common.peak_megabytes(lambda: transform(subject))
@@ -40,11 +41,9 @@ def main():
     parser.add_argument("--quick", action="store_true", help="skip TorchIO's 20 and 40 transforms")
     arguments = parser.parse_args()
     data, affine = common.head(arguments.image)
-    subject, table, yardstick = (
-        common.subject(data, affine),
-        common.Table(),
-        common.round_trip(data),
-    )
+    subject = common.subject(data, affine)
+    table = common.Table()
+    yardstick = common.round_trip(data)
     torch.manual_seed(0)
     warnings.simplefilter("ignore", tm.MotionWarning)  # on the small grid one nod hits no line
 
@@ -61,7 +60,8 @@ def main():
     table.row("30 Hz trace, aligned", ours / yardstick, " round trips", most=8, detail=detail)
     ours = np.mean([timed(two_moves(seed), repeats=2) for seed in range(4)])
     theirs = timed(tio.RandomMotion(), repeats=3)
-    case, detail = "Two moves against `tio.RandomMotion()`", f"{ours:.2f} s, {theirs:.2f} s"
+    case = "Two moves against `tio.RandomMotion()`"
+    detail = f"{ours:.2f} s, {theirs:.2f} s"
     table.row(case, theirs / ours, "x", least=1.5, detail=detail)
 
     small = common.head(arguments.image, SMALL)

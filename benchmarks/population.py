@@ -20,7 +20,8 @@ from scipy.optimize import minimize
 import torchio_motion as tm
 from torchio_motion._core.volumes import Volume
 
-METRICS, COUNTS = ("cjv", "cnr", "snr_total"), (5, 10)
+METRICS = ("cjv", "cnr", "snr_total")
+COUNTS = (5, 10)
 LOW, HIGH = np.log([2, 1.5, 0.005]), np.log([35, 12, 0.25])  # degrees, seconds, slip
 
 
@@ -37,14 +38,16 @@ def head(path):
     """The scan without its empty margins, but with all its lines from front to back."""
     scan = nib.as_closest_canonical(nib.load(path))
     filled = np.argwhere(scan.get_fdata() > 0)
-    low, high = np.maximum(filled.min(axis=0) - 8, 0), filled.max(axis=0) + 9
+    low = np.maximum(filled.min(axis=0) - 8, 0)
+    high = filled.max(axis=0) + 9
     scan = scan.slicer[low[0] : high[0], :, low[2] : high[2]]
     return Volume(np.ascontiguousarray(scan.get_fdata(dtype=np.float32)), scan.affine)
 
 
 def measure(volume):
     tissues = tm.evaluation.segment_tissues(volume)
-    masks, image = tissues.masks(), tissues.corrected
+    masks = tissues.masks()
+    image = tissues.corrected
     gm, wm, csf, air = (masks[name] for name in ("gm", "wm", "csf", "air"))
     ev = tm.evaluation
     return np.array([ev.cjv(image, gm, wm), ev.cnr(image, gm, wm, air), ev.snr(image, gm, wm, csf)])
@@ -78,7 +81,8 @@ def features(traits, count):
 
 
 def fit(path, real, people):
-    rng, make = np.random.default_rng(0), tm.transforms.PopulationNodMotion
+    rng = np.random.default_rng(0)
+    make = tm.transforms.PopulationNodMotion
     traits = rng.uniform(LOW, HIGH, (2, people, 3))
     drawn = [
         make(n, *np.exp(t), 0, preserve_zeros=True)
@@ -127,7 +131,8 @@ def main():
         ours = np.percentile(
             ratios(arguments.image, drawn).reshape(2, -1, 3), (25, 50, 75), axis=1
         ).swapaxes(0, 1)
-    table, (medians, widths) = common.Table(), compare(ours, real)
+    table = common.Table()
+    (medians, widths) = compare(ours, real)
     for (i, count), (j, name) in itertools.product(enumerate(COUNTS), enumerate(METRICS)):
         detail = "; ".join("{1:.2f} [{0:.2f}, {2:.2f}]".format(*q[i, :, j]) for q in (ours, real))
         table.row(f"{count} nods, {name}: median gap", abs(medians[i, j]), most=0.05, detail=detail)

@@ -15,7 +15,8 @@ HOUR = 360_000
 
 def write(folder, kind, count):
     values = np.random.default_rng(0).normal(size=(count, 6)) * [1, 1, 1, 0.01, 0.01, 0.01]
-    path, times = Path(folder, kind), np.arange(count) / 100
+    path = Path(folder, kind)
+    times = np.arange(count) / 100
     if kind == "ours.tsv":
         tm.write_trajectory(tm.Trajectory(times, values[:, 3:], values[:, :3]), path)
         return path, {"sep": "\t", "comment": "#"}

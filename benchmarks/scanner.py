@@ -9,9 +9,11 @@ import torchio_motion as tm
 def main():
     parser = common.parser(__doc__)
     parser.add_argument("--quick", action="store_true", help="skip TorchIO's 40 transforms")
-    arguments, table = parser.parse_args(), common.Table()
+    arguments = parser.parse_args()
+    table = common.Table()
     data, affine = common.head(arguments.image)
-    subject, yardstick = common.subject(data, affine), common.round_trip(data)
+    subject = common.subject(data, affine)
+    yardstick = common.round_trip(data)
     nods = tm.NodMotion(10, acquisition=tm.Acquisition(coils=8, acceleration=2))
     peaks = []
     coils = common.seconds(lambda: peaks.append(common.peak_megabytes(lambda: nods(subject))), 1)

@@ -12,13 +12,15 @@ def main():
     parser = common.parser(__doc__)
     parser.add_argument("--more", nargs="*", default=[], help="further heads")
     parser.add_argument("--draws", type=int, default=20)
-    arguments, table = parser.parse_args(), common.Table()
+    arguments = parser.parse_args()
+    table = common.Table()
     torch.manual_seed(0)
     for path in [None, *filter(None, [arguments.image, *arguments.more])]:
         name = nib.filename_parser.splitext_addext(path)[0].rpartition("/")[2] if path else "MNI"
         for size in (2, 3):
             data, affine = common.head(path, tuple(n // size for n in common.SHAPE))
-            subject, quartiles = common.subject(data, affine), []
+            subject = common.subject(data, affine)
+            quartiles = []
             for severity in (0.2, 0.5, 0.8):
                 draws = (tm.RandomHeadMotion(severity)(subject) for _ in range(arguments.draws))
                 errors = [float((d["t1"].data - data).norm() / data.norm()) for d in draws]

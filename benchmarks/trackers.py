@@ -25,7 +25,8 @@ def rms(values):
 
 
 def flow(table, _):
-    photo, t = cv2.resize(data.camera(), (640, 480)), np.arange(300)
+    photo = cv2.resize(data.camera(), (640, 480))
+    t = np.arange(300)
     path = np.column_stack([40 * np.sin(t / 13), 30 * np.sin(t / 7.7)])
     frames = [
         cv2.warpAffine(photo, np.column_stack([np.eye(2), p]), (640, 480), flags=cv2.INTER_LANCZOS4)
@@ -59,14 +60,17 @@ def mice(table, videos):
         own = points[animal["point_id_start"] : animal["point_id_end"]]
         sure = np.where(own["score"] > 0.7, [own["x"], own["y"]], np.nan).T
         truth[frames["frame_idx"][animal["frame_id"]], animal["track"]] = sure
-    film, errors, held = list(tracking.Video(videos / "mice_topdown" / "mice.mp4")), [], []
+    film = list(tracking.Video(videos / "mice_topdown" / "mice.mp4"))
+    errors = []
+    held = []
     for first in range(0, 1400, 100):
         for path in truth[first : first + 100].reshape(100, -1, 2).swapaxes(0, 1):
             if np.isfinite(path[0]).all():
                 found = tracking.track_point(film[first : first + 100], path[0], window=31)
                 errors.append(np.linalg.norm(found - path, axis=1))
                 held.append(np.append(np.isnan(found[:, 0]), True).argmax())
-    errors, held = np.array(errors), np.array(held)
+    errors = np.array(errors)
+    held = np.array(held)
     for age in (5, 25, 99):
         detail = f"{(held <= age).mean():.0%} of {len(held)} points lost by then"
         table.row(
@@ -78,10 +82,14 @@ def mice(table, videos):
 
 
 def rendered(table, _):
-    scene, motion, times = tm.datasets.RatScene(), tm.datasets.restless_rat(10), np.arange(300) / 30
+    scene = tm.datasets.RatScene()
+    motion = tm.datasets.restless_rat(10)
+    times = np.arange(300) / 30
     film = np.array(list(scene.film(motion, times)))
     for hidden, robust in itertools.product((False, True), (True, False)):
-        tracker, poses, clock = tracking.HeadTracker(scene.cameras, robust=robust), [], []
+        tracker = tracking.HeadTracker(scene.cameras, robust=robust)
+        poses = []
+        clock = []
         for i, frames in enumerate(film[: 150 if hidden else None]):
             start = time.perf_counter()
             poses.append(tracker.update(frames * 0 if hidden and 60 <= i < 90 else frames))
@@ -133,7 +141,8 @@ def main():
         "--videos", type=Path, help="a folder with mice_topdown and multicam_charuco"
     )
     parser.add_argument("--only", nargs="+", choices=parts)
-    arguments, table = parser.parse_args(), common.Table()
+    arguments = parser.parse_args()
+    table = common.Table()
     warnings.simplefilter("ignore", tm.MotionWarning)
     for name in arguments.only or list(parts)[: 4 if arguments.videos else 2]:
         parts[name](table, arguments.videos)

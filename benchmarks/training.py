@@ -10,7 +10,9 @@ import torchio_motion as tm
 
 class Repeated(torch.utils.data.Dataset):
     def __init__(self, subject, transform, count):
-        self.subject, self.transform, self.count = subject, transform, count
+        self.subject = subject
+        self.transform = transform
+        self.count = count
 
     def __len__(self):
         return self.count
@@ -27,12 +29,11 @@ def rate(subject, transform, count):
 
 
 def main():
-    arguments, table = common.parser(__doc__).parse_args(), common.Table()
+    arguments = common.parser(__doc__).parse_args()
+    table = common.Table()
     for shape, count in ((common.SHAPE, 4), ((128, 128, 128), 16)):
-        subject, size = (
-            common.subject(*common.head(arguments.image, shape)),
-            "x".join(map(str, shape)),
-        )
+        subject = common.subject(*common.head(arguments.image, shape))
+        size = "x".join(map(str, shape))
         theirs = rate(subject, tm.transforms.RandomBaselineMotion(), count)
         kinds = tm.RandomHeadMotion().kinds
         ours = [rate(subject, tm.RandomHeadMotion(kinds=kind), count) for kind in kinds]

@@ -24,7 +24,8 @@ def head_image(resolution):
 
 def error(found, expected):
     """Relative L2 error."""
-    found, expected = np.asarray(found), np.asarray(expected)
+    found = np.asarray(found)
+    expected = np.asarray(expected)
     return float(np.linalg.norm(found - expected) / np.linalg.norm(expected))
 
 
@@ -78,7 +79,8 @@ class Blobs:
 
     def __init__(self, affine, shape, seed=0, count=5):
         rng = np.random.default_rng(seed)
-        self.affine, self.shape = affine, shape
+        self.affine = affine
+        self.shape = shape
         spacing = np.linalg.norm(affine[:3, :3], axis=0)
         reach = 0.13 * (spacing * shape).min()
         self.means = centre(affine, shape) + rng.uniform(-reach, reach, (count, 3))
@@ -90,7 +92,8 @@ class Blobs:
     def kspace(self, pose):
         """The centred DFT of the blobs after a world movement."""
         to_voxels = np.linalg.inv(self.affine) @ pose
-        k, total = centred_frequencies(self.shape), 0
+        k = centred_frequencies(self.shape)
+        total = 0
         for weight, mean, covariance in zip(
             self.weights, self.means, self.covariances, strict=True
         ):
@@ -183,6 +186,7 @@ def point_width(image):
 
 def distance_to_line(points, line):
     """From each of `(N, 2)` points to a polyline."""
-    start, step = line[:-1], np.diff(line, axis=0)
+    start = line[:-1]
+    step = np.diff(line, axis=0)
     along = (((points[:, None] - start) * step).sum(-1) / (step**2).sum(-1)).clip(0, 1)
     return np.linalg.norm(start + along[..., None] * step - points[:, None], axis=-1).min(axis=1)

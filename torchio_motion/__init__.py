@@ -14,12 +14,13 @@ from ._core.errors import (
     MotionWarning,
     TrajectoryError,
 )
+from ._core.moved import keep_old_names_importable as _keep_old_names_importable
 from ._core.version import __version__
 from .acquisition import Acquisition, FieldChange
 from .compensation import FieldControl, Gating, ProspectiveCorrection, Reacquisition
 from .kspace import compensation_report, simulate
 from .motion import Deformation, Trajectory, Waveform
-from .tracking import read_trajectory, write_trajectory
+from .traces import read_trajectory, write_trajectory
 from .transforms import (
     BatchMotion,
     NodMotion,
@@ -70,14 +71,19 @@ __all__ = [
     "load_recipe",
     "motion",
     "pet",
+    "phantoms",
+    "plan",
     "read_trajectory",
     "simulate",
+    "traces",
     "tracking",
     "transforms",
     "write_trajectory",
 ]
 
-_ON_FIRST_USE = ("datasets", "demos", "evaluation", "monai", "pet")
+_ON_FIRST_USE = ("datasets", "demos", "evaluation", "monai", "pet", "phantoms")
+
+_keep_old_names_importable()
 
 
 def __getattr__(name: str) -> _Any:

@@ -129,7 +129,8 @@ def test_what_cannot_be_derived_is_refused(tmp_path, content, cause):
 def test_field_tables_and_harmonics(tmp_path):
     (tmp_path / "field.csv").write_text("Time;B0;x2-y2\n0;1,5;0\n2;2,5;4\n")
     assert tm.FieldChange.read(tmp_path / "field.csv").at(1)[[0, 7]].tolist() == [2, 2]
-    from torchio_motion.acquisition._field import harmonics
+    from torchio_motion.acquisition.field import harmonics
 
-    point, steps = np.array([30.0, -20, 50]), np.vstack([np.eye(3), -np.eye(3)])
+    point = np.array([30.0, -20, 50])
+    steps = np.vstack([np.eye(3), -np.eye(3)])
     np.testing.assert_allclose(harmonics(point + steps).mean(axis=0), harmonics(point), atol=1e-12)

@@ -19,15 +19,11 @@ def film(path, frames):
 
 
 def test_videos_become_trajectories(run, refused, tmp_path):
-    scene, motion = (
-        tm.datasets.RatScene(),
-        tm.Trajectory([0, 0.5], None, [[0, 0, 0], [0, 0, 2]], (0, 0, 0)),
-    )
+    scene = tm.datasets.RatScene()
+    motion = tm.Trajectory([0, 0.5], None, [[0, 0, 0], [0, 0, 2]], (0, 0, 0))
     frames = np.array(list(scene.film(motion, np.arange(6) / 10))).swapaxes(0, 1)
-    videos, out = (
-        [film(tmp_path / f"{i}.avi", own) for i, own in enumerate(frames)],
-        tmp_path / "out",
-    )
+    videos = [film(tmp_path / f"{i}.avi", own) for i, own in enumerate(frames)]
+    out = tmp_path / "out"
     tracking.write_cameras(scene.cameras, tmp_path / "c.toml")
     run("track", *videos, "--cameras", tmp_path / "c.toml", "--output", out)
     found = tm.read_trajectory(out / "trajectory.tsv")
@@ -44,7 +40,8 @@ def test_videos_become_trajectories(run, refused, tmp_path):
 
 
 def test_nmr_signals_in_a_file(run, tmp_path):
-    markers, tones = np.array([[70, 0, 0], [0, 60, 0], [0, 0, 50.0]]), tracking.gradient_tones()
+    markers = np.array([[70, 0, 0], [0, 60, 0], [0, 0, 50.0]])
+    tones = tracking.gradient_tones()
     signals = tracking.simulate_markers([markers, markers + np.array([1, 2, 3])], tones)
     np.savez(tmp_path / "a.npz", times=[0, 1], signals=signals, gradients=tones, dwell=2e-6)
     assert "Residual" in run("track", tmp_path / "a.npz", "--markers", "--output", tmp_path).out

@@ -47,7 +47,8 @@ def test_replay_on_a_scan(run, refused, par, scan, tmp_path):
     assert not run(
         *command, "--interval", 2, "--fit", "loop", "--reference-image", scan, "--carry"
     ).err
-    trace, image = tm.motion.loop(tm.read_trajectory(par, None, 2, scan), 316), nib.load(scan)
+    trace = tm.motion.loop(tm.read_trajectory(par, None, 2, scan), 316)
+    image = nib.load(scan)
     expected = tm.simulate(torch.tensor(image.get_fdata())[None], image.affine, trace)
     assert error(nib.load(tmp_path / "out.nii").get_fdata(), expected[0]) < 1e-3
 

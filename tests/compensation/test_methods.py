@@ -30,10 +30,8 @@ def test_what_each_method_leaves_of_the_error(motion):
     def left(method):
         return error(tm.simulate(data, affine, motion, compensation=method), data)
 
-    whole, (prompt, late, later) = (
-        left(None),
-        (left(ProspectiveCorrection(0.02, s)) for s in (0, 0.05, 0.15)),
-    )
+    whole = left(None)
+    (prompt, late, later) = (left(ProspectiveCorrection(0.02, s)) for s in (0, 0.05, 0.15))
     assert prompt < 0.05 * whole
     assert prompt < late < later < whole
     for prediction in ("constant_velocity", "kalman"):
@@ -51,7 +49,8 @@ def test_the_residual_is_a_composition_of_poses():
 
 
 def test_tracker_errors_have_their_stated_sizes():
-    still, fine = tm.Trajectory([0]), Acquisition(sequence="gre3d")
+    still = tm.Trajectory([0])
+    fine = Acquisition(sequence="gre3d")
     noisy = seen(still, ProspectiveCorrection(noise=(0.1, 0.3)), fine)
     assert (noisy.translation.std(), noisy.degrees.std()) == pytest.approx((0.1, 0.3), rel=0.05)
     drifted = seen(still, ProspectiveCorrection(drift=(0.6, 0)), fine)
@@ -64,7 +63,8 @@ def test_tracker_errors_have_their_stated_sizes():
 
 def test_perfect_correction_still_moves_the_coils():
     data, affine = head_image(4)
-    step, perfect = tm.motion.step([150], 0, translation=(12, 0, 0)), ProspectiveCorrection(0.01, 0)
+    step = tm.motion.step([150], 0, translation=(12, 0, 0))
+    perfect = ProspectiveCorrection(0.01, 0)
     one, many = (
         tm.simulate(data, affine, step, Acquisition(coils=n), compensation=perfect) for n in (1, 4)
     )
@@ -97,7 +97,9 @@ def test_the_whole_chain_is_causal():
 
 
 def test_a_gate_waits_out_a_nod():
-    scan, nod, gate = Acquisition("j", 64), tm.motion.nod([9.5], duration=6), Gating(0.2, 0.04)
+    scan = Acquisition("j", 64)
+    nod = tm.motion.nod([9.5], duration=6)
+    gate = Gating(0.2, 0.04)
     np.testing.assert_allclose(
         seen(nod, gate, scan).times[8:12], [8.04, 9.04, 15.54, 16.54], atol=0.011
     )
@@ -108,7 +110,8 @@ def test_a_gate_waits_out_a_nod():
 
 
 def test_gating_local_motion():
-    data, local = noise(1, 1, 32, 32), tm.Deformation((0, 2, 0), tm.motion.semi_periodic(900))
+    data = noise(1, 1, 32, 32)
+    local = tm.Deformation((0, 2, 0), tm.motion.semi_periodic(900))
     free, gated = (
         tm.simulate(data, np.eye(4), deformation=local, compensation=c)
         for c in (None, Gating(0.05, point=(0, 9, 9)))
@@ -131,7 +134,8 @@ def test_a_scan_that_cannot_finish(motion, cause):
 
 
 def test_reacquisition_spends_its_budget_on_the_centre_first():
-    scan, nods = Acquisition("j", 64), tm.motion.nod([5, 31], duration=3)
+    scan = Acquisition("j", 64)
+    nods = tm.motion.nod([5, 31], duration=3)
     found = seen(nods, Reacquisition(3.5), scan)
     assert found.times[found.degrees.any(axis=1)].tolist() == [5.5, 6.5, 7.5]
     report = tm.compensation_report(*GRID, nods, scan, [Reacquisition(60)])
@@ -140,7 +144,8 @@ def test_reacquisition_spends_its_budget_on_the_centre_first():
 
 @pytest.mark.parametrize(("frequency", "delay"), [(0.25, 0.006), (1, 0.006), (0.5, 0.15)])
 def test_the_field_loop_follows_its_transfer_function(frequency, delay):
-    loop, times = FieldControl(noise=0, calibration_error=0, delay=delay), np.arange(600) / 10
+    loop = FieldControl(noise=0, calibration_error=0, delay=delay)
+    times = np.arange(600) / 10
     wave = np.exp(2j * np.pi * frequency * times)
     disturbance = np.outer(wave.real, np.arange(16) / 16)
     left = disturbance + loop._in_force(loop._shims(disturbance, 0, 0), times)
@@ -153,11 +158,9 @@ def test_the_field_loop_follows_its_transfer_function(frequency, delay):
 
 
 def test_instability_is_reported_where_the_simulation_diverges():
-    scan, field, follow = (
-        Acquisition(echo_time=0.02),
-        tm.FieldChange.breathing(316),
-        ProspectiveCorrection(),
-    )
+    scan = Acquisition(echo_time=0.02)
+    field = tm.FieldChange.breathing(316)
+    follow = ProspectiveCorrection()
     for calm, wild in (
         ([FieldControl(gain=0.55)], [FieldControl(gain=0.62)]),
         (
@@ -176,9 +179,12 @@ def test_instability_is_reported_where_the_simulation_diverges():
 
 def test_both_loops_beat_either():
     data, affine = head_image(2)
-    data, scan = data[:, 60:61], Acquisition.preset("t2star-gre")
-    field, motion = tm.FieldChange.limb_motion([230], 6, 60), tm.motion.step([270], 3)
-    follow, steady = ProspectiveCorrection.preset("dual-loop"), FieldControl()
+    data = data[:, 60:61]
+    scan = Acquisition.preset("t2star-gre")
+    field = tm.FieldChange.limb_motion([230], 6, 60)
+    motion = tm.motion.step([270], 3)
+    follow = ProspectiveCorrection.preset("dual-loop")
+    steady = FieldControl()
     neither, *either, both = (
         error(tm.simulate(data, affine, motion, scan, compensation=c, field=field), data)
         for c in ([], follow, steady, [follow, steady])
@@ -191,7 +197,8 @@ def test_through_transforms_history_and_recipes(tmp_path):
         'version = 1\ntransform = "RandomNodMotion"\n[[arguments.compensation]]\n'
         'method = "ProspectiveCorrection"\nnoise = 0.1\nprediction = { window = 3 }\n'
     )
-    drawn, data = tm.load_recipe(tmp_path / "r.toml").sample(), noise(1, 8, 30, 8)
+    drawn = tm.load_recipe(tmp_path / "r.toml").sample()
+    data = noise(1, 8, 30, 8)
     again = tm.NodMotion(**json.loads(json.dumps(drawn._arguments())))
     assert torch.equal(again(data), drawn(data))
     assert again.compensation[0].prediction == ConstantVelocity(3)

@@ -16,7 +16,9 @@ import torch
 import torchio_motion as tm
 from tests.support import SAMPLES, error, head_image, make_affine, noise, save
 from torchio_motion.cli import main
-from torchio_motion.datasets import _augment_scan, _jobs, augment
+from torchio_motion.datasets import augment
+from torchio_motion.datasets import jobs as _jobs
+from torchio_motion.datasets.augmentation import _scan
 
 pytestmark = pytest.mark.filterwarnings("ignore::torchio_motion.MotionWarning")
 
@@ -104,7 +106,7 @@ def test_a_full_disk_then_a_rerun(root, tmp_path, monkeypatch):
         raise OSError(28, "No space left on device")
 
     with monkeypatch.context() as patch:
-        patch.setattr(_augment_scan, "write_image", full)
+        patch.setattr(_scan, "write_image", full)
         assert all("No space" in o.error for o in augment(root, tmp_path / "a", "train", workers=1))
     for name in "ab":
         augment(root, tmp_path / name, "train", workers=1)

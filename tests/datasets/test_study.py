@@ -14,8 +14,8 @@ import torchio_motion as tm
 from tests.support import ROOT, SAMPLES, head_image, save, wander
 from torchio_motion import evaluation as ev
 from torchio_motion.cli import main
-from torchio_motion.datasets._study_records import read_record
-from torchio_motion.evaluation import _tissues
+from torchio_motion.datasets.study._records import read_record
+from torchio_motion.evaluation.segmentation import tissues
 
 pytestmark = pytest.mark.filterwarnings("ignore::torchio_motion.MotionWarning")
 SUBJECTS = ("<b>x", "=1+1")
@@ -253,13 +253,13 @@ def test_a_released_record_opens_whole_and_is_measured_again(small, capsys):
     (small[2] / "dice.tsv").write_text("of the old method")
     study = tm.datasets.run_study(*small, progress=True)
     assert outcomes(capsys)[stored["name"]] == "measured"
-    assert study.tissue_methods == (_tissues.METHOD_VERSION,)
+    assert study.tissue_methods == (tissues.METHOD_VERSION,)
     assert not (small[2] / "dice.tsv").exists()
 
 
 def test_a_new_tissue_method_alone_makes_records_stale(small, monkeypatch):
     tm.datasets.run_study(*small)
-    monkeypatch.setattr(_tissues, "METHOD_VERSION", 99)
+    monkeypatch.setattr(tissues, "METHOD_VERSION", 99)
     assert tm.datasets.run_study(*small).tissue_methods == (99,)
 
 

@@ -57,7 +57,8 @@ def test_the_head_explorer_follows_its_controls(head):
     pytest.importorskip("ipywidgets")
     controls, picture = tm.demos.explore_head(head[0]).children
     nods, *_, status = controls.children
-    before, nods.value = bytes(picture.value), 0
+    before = bytes(picture.value)
+    nods.value = 0
     assert bytes(picture.value) != before
     assert status.value == "SSIM 1.000"
 

@@ -19,13 +19,16 @@ AIR, CSF, GM, WM = (label == LABELS for label in range(4))
 
 
 def test_both_conventions_against_their_formulas():
-    air, gm, wm = IMAGE[AIR], IMAGE[GM], IMAGE[WM]
+    air = IMAGE[AIR]
+    gm = IMAGE[GM]
+    wm = IMAGE[WM]
     mads = sum(stats.median_abs_deviation(tissue, scale="normal") for tissue in (gm, wm))
     for convention, level, spread in (
         ("mriqc", np.median, mads),
         ("textbook", np.mean, gm.std() + wm.std()),
     ):
-        contrast, how = level(wm) - level(gm), {"convention": convention}
+        contrast = level(wm) - level(gm)
+        how = {"convention": convention}
         assert ev.cjv(IMAGE, gm=GM, wm=WM, **how) == pytest.approx(spread / contrast)
         noise_level = math.sqrt(air.var() + gm.var() + wm.var())
         assert ev.cnr(IMAGE, GM, WM, AIR, **how) == pytest.approx(contrast / noise_level)

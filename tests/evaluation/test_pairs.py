@@ -35,7 +35,7 @@ def phantom(labels, noise, seed=0):
 def test_filled_zeros_do_not_improve_the_metrics(head):
     data, affine = head
     still = nifti(data[0], affine)
-    moved = nifti(tm.NodMotion(5)._move(data, affine)[0], affine)
+    moved = nifti(tm.NodMotion(5).apply_to(data, affine)[0], affine)
     after, before = ev.paired_quality(moved, still, registered=True)
     assert ev.quality(moved)["efc"] < before["efc"] - 0.05
     assert after["efc"] > before["efc"] - 0.005

@@ -25,7 +25,8 @@ def test_ants_agrees_with_the_builtin_cortex(image):
 def test_a_function_a_network_a_command_and_stored_results_agree(image, tmp_path):
     expected = (image.data[0] > 0.5).numpy()
     network = torch.nn.Conv3d(1, 1, 1)
-    network.weight.data[:], network.bias.data[:] = 1, -0.5
+    network.weight.data[:] = 1
+    network.bias.data[:] = -0.5
     script = (
         "import sys, nibabel as n; i = n.load(sys.argv[1]);"
         "n.Nifti1Image((i.get_fdata() > 0.5) * 3.0, i.affine).to_filename(sys.argv[2])"

@@ -35,7 +35,8 @@ def test_gradients_against_finite_differences(backend):
 
 
 def test_poses_in_a_tensor_mean_what_a_trajectory_does():
-    data, trajectory = noise(1, 9, 12, 10), wander(size=20)
+    data = noise(1, 9, 12, 10)
+    trajectory = wander(size=20)
     seen = trajectory.at((np.arange(12) + 0.5) / 12 * 316)
     found = tm.kspace.simulate_poses(
         data, AFFINE, torch.tensor(np.hstack([seen.degrees, seen.translation]))

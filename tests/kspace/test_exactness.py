@@ -13,7 +13,7 @@ from tests import support
 from tests.support import Blobs, error, make_affine, noise, plane_poses, wander
 from torchio_motion._core.grid import Grid
 from torchio_motion.kspace import _sampling
-from torchio_motion.kspace._encoding import Encoding
+from torchio_motion.plan.encoding import Encoding
 
 GRIDS = {
     "even": ((28, 32, 30), make_affine()),
@@ -70,7 +70,8 @@ def test_white_noise_against_a_direct_dft(shape, motion, is_complex):
 def test_all_routes_give_one_answer(motion, head):
     data, affine = head
     encoding = Encoding.of(Grid.of(affine, data.shape), "AP")
-    volume, planes = data[0].permute(encoding.axes).numpy(), np.array([0, 1, 7, 40, 77])
+    volume = data[0].permute(encoding.axes).numpy()
+    planes = np.array([0, 1, 7, 40, 77])
     poses = MOTIONS[motion].resolve(affine, data.shape).matrices([95, 105, 115, 155, 165])
     poses = poses[:, None, None]
     chosen = _sampling.sample_planes(volume, encoding, planes, poses)
@@ -89,7 +90,8 @@ def test_nods_on_an_oblique_grid_avoid_the_general_route(monkeypatch):
 @pytest.mark.parametrize("codes", ["LIA", "PSR"])
 @pytest.mark.parametrize("motion", ["general", "pitch"])
 def test_storage_does_not_matter(reference, codes, motion):
-    data, affine = noise(2, 20, 24, 17), make_affine((2, 3, 4), (10, 5, -12), (4, 5, 6))
+    data = noise(2, 20, 24, 17)
+    affine = make_affine((2, 3, 4), (10, 5, -12), (4, 5, 6))
     expected = tm.simulate(data, affine, MOTIONS[motion], None, reference)
     stored = support.restore(data, affine, codes)
     found = tm.simulate(*stored, MOTIONS[motion], None, reference)

@@ -11,19 +11,15 @@ from torchio_motion import Acquisition
     "scan", [Acquisition(), Acquisition(sequence="mprage", coils=3, averages=2)]
 )
 def test_the_operator_is_the_engine_and_has_an_adjoint(scan):
-    data, affine = (
-        torch.complex(noise(1, 7, 10, 8), noise(1, 7, 10, 8, seed=1)),
-        make_affine((9, 8, 7), (4, 5, 6)),
-    )
+    data = torch.complex(noise(1, 7, 10, 8), noise(1, 7, 10, 8, seed=1))
+    affine = make_affine((9, 8, 7), (4, 5, 6))
     operator = tm.kspace.MotionOperator(tm.kspace.acquire(data, affine, wander(size=2), scan))
     assert error(operator.forward(data), operator.measured) < 3e-3
     lines = torch.randn(
         operator.measured.shape, dtype=torch.complex64, generator=torch.Generator().manual_seed(0)
     )
-    there, back = (
-        (operator.forward(data).conj() * lines).sum(),
-        (data.conj() * operator.adjoint(lines)).sum(),
-    )
+    there = (operator.forward(data).conj() * lines).sum()
+    back = (data.conj() * operator.adjoint(lines)).sum()
     assert abs(there - back) < 1e-4 * abs(there)
 
 
@@ -38,7 +34,8 @@ def test_known_poses_undo_more_than_measured_ones():
 
 def test_each_bin_shows_its_own_state():
     data, affine = head_image(2)
-    data, wave = data[:, 60:61], tm.motion.semi_periodic(4000, 3.3)
+    data = data[:, 60:61]
+    wave = tm.motion.semi_periodic(4000, 3.3)
     motion = tm.motion.from_waveform(wave.times, wave.values, translation=(0, 0, 8))
     raw = tm.kspace.acquire(data, affine, motion, Acquisition(duration=4000, averages=24), "none")
     found = tm.kspace.bin_states(raw, 4)

@@ -11,7 +11,8 @@ from tests import support
 from tests.support import Blobs, error, make_affine, noise, restore, wander
 from torchio_motion import Acquisition
 
-EYE, AFFINE = np.eye(4), make_affine((9, 8, 10), (5, 9, -14))
+EYE = np.eye(4)
+AFFINE = make_affine((9, 8, 10), (5, 9, -14))
 GRAPPA = {"coils": 8, "acceleration": 2, "calibration_lines": 16}
 
 
@@ -23,7 +24,8 @@ def complex_noise(*shape):
 @pytest.mark.parametrize("slice_axis", "ik")
 @pytest.mark.parametrize("averages", [1, 2])
 def test_each_line_at_its_own_pose_against_a_direct_dft(sequence, slice_axis, averages):
-    data, trajectory = complex_noise(1, 6, 8, 7), wander(400)
+    data = complex_noise(1, 6, 8, 7)
+    trajectory = wander(400)
     scan = Acquisition(
         "j", sequence=sequence, slice_axis=slice_axis, averages=averages, view_order="centric"
     )
@@ -35,7 +37,8 @@ def test_each_line_at_its_own_pose_against_a_direct_dft(sequence, slice_axis, av
 
 
 def test_each_slice_is_cut_from_the_volume_as_it_lay():
-    data, trajectory = complex_noise(1, 6, 8, 5), wander(60)
+    data = complex_noise(1, 6, 8, 5)
+    trajectory = wander(60)
     scan = Acquisition("j", sequence="tse", echo_train=2, slice_axis="k")
     poses = trajectory.resolve(AFFINE, data.shape).matrices(scan.line_times(AFFINE, data.shape)[0])
     volumes = [
@@ -49,8 +52,10 @@ def test_each_slice_is_cut_from_the_volume_as_it_lay():
 @pytest.mark.parametrize("trajectory", [wander(size=8), tm.motion.nod([100], duration=90)])
 def test_coils_and_field_stay_with_the_scanner(trajectory):
     """Each line is the FFT of sensitivity times field phase times the moved phantom."""
-    shape, affine = (26, 28, 27), make_affine((8, 8, 8))
-    blobs, scan = Blobs(affine, shape, count=3), Acquisition("j", coils=3, echo_time=0.02)
+    shape = (26, 28, 27)
+    affine = make_affine((8, 8, 8))
+    blobs = Blobs(affine, shape, count=3)
+    scan = Acquisition("j", coils=3, echo_time=0.02)
     field = tm.FieldChange([0, 316], [[0] * 9, [9, 0, 0, 6, 0, 0, 0, 0, 20]])
     raw = tm.kspace.acquire(blobs.still(), affine, trajectory, scan, "none", field=field)
     x, y, z = (np.indices(shape).T - (np.array(shape) - 1) / 2).T * 8 / 100
@@ -78,7 +83,8 @@ def test_a_still_head_comes_back_through_grappa(head, settings):
 
 
 def test_motion_during_calibration_spoils_lines_read_at_rest(head):
-    scan, nod = Acquisition("j", **GRAPPA), tm.motion.nod([150], duration=16)
+    scan = Acquisition("j", **GRAPPA)
+    nod = tm.motion.nod([150], duration=16)
     raws = [tm.kspace.acquire(*head, motion, scan, "none") for motion in (None, nod)]
     still, moved = (tm.kspace.grappa(raw.samples[0].transpose(1, 2), 2, 16) for raw in raws)
     assert (
@@ -146,7 +152,8 @@ def test_partial_fourier_zero_fills_the_early_planes():
 def test_a_periodic_offset_puts_bessel_ghosts_at_multiples_of_its_cycles():
     from scipy.special import jv
 
-    data, times = torch.zeros(1, 1, 64, 1), np.arange(0, 64.1, 0.5)
+    data = torch.zeros(1, 1, 64, 1)
+    times = np.arange(0, 64.1, 0.5)
     data[0, 0, 30] = 1
     field = tm.FieldChange(times, 5 * np.sin(2 * np.pi * times / 8))
     moved = tm.simulate(data, EYE, None, Acquisition("j", 64, echo_time=0.025), field=field)
@@ -157,11 +164,10 @@ def test_a_periodic_offset_puts_bessel_ghosts_at_multiples_of_its_cycles():
 
 @pytest.mark.parametrize("shape", [(10, 40, 8), (1, 40, 12)])
 def test_a_uniform_deformation_equals_the_rigid_shift(shape):
-    data, waveform = noise(1, *shape), tm.motion.semi_periodic(316, 23)
-    affine, shift = (
-        make_affine((2, 1, 3), (0, 0, 9)),
-        np.array([0.6, -2, 4]) * (min(shape) > 1, 1, 1),
-    )
+    data = noise(1, *shape)
+    waveform = tm.motion.semi_periodic(316, 23)
+    affine = make_affine((2, 1, 3), (0, 0, 9))
+    shift = np.array([0.6, -2, 4]) * (min(shape) > 1, 1, 1)
     affine = affine if min(shape) > 1 else EYE
     rigid = tm.Trajectory(waveform.times, None, np.outer(waveform.values, shift))
     found = tm.simulate(data, affine, deformation=tm.Deformation(shift, waveform))
@@ -181,7 +187,8 @@ def test_the_abdomen_moves_while_the_thorax_rests():
 
 @pytest.mark.parametrize("sequence", ["mprage", "tse"])
 def test_storage_does_not_matter_with_everything_on(sequence):
-    data, scan = noise(1, 10, 24, 12), Acquisition(sequence=sequence, snr=30, phase=60, coils=2)
+    data = noise(1, 10, 24, 12)
+    scan = Acquisition(sequence=sequence, snr=30, phase=60, coils=2)
     stored = restore(data, AFFINE, "PIL")
     found = restore(tm.simulate(*stored, wander(size=1), scan), stored[1], "RAS")[0]
     assert error(found, tm.simulate(data, AFFINE, wander(size=1), scan)) < 5e-3
@@ -190,11 +197,10 @@ def test_storage_does_not_matter_with_everything_on(sequence):
 @pytest.mark.parametrize("sequence", ["mprage", "gre2d"])
 def test_raw_data_gives_the_image_and_reads_back_through_ismrmrd(tmp_path, sequence):
     ismrmrd = pytest.importorskip("ismrmrd")
-    data, scan = (
-        noise(1, 5, 12, 7),
-        Acquisition(sequence=sequence, slice_axis="i", coils=2, averages=2),
-    )
-    scan, motion = dataclasses.replace(scan, acceleration=2, calibration_lines=6), wander(size=0.3)
+    data = noise(1, 5, 12, 7)
+    scan = Acquisition(sequence=sequence, slice_axis="i", coils=2, averages=2)
+    scan = dataclasses.replace(scan, acceleration=2, calibration_lines=6)
+    motion = wander(size=0.3)
     raw = tm.kspace.acquire(data, AFFINE, motion, scan)
     assert error(raw.image(), tm.simulate(data, AFFINE, motion, scan)) < 1e-3
     raw.to_ismrmrd(tmp_path / "raw.h5")
@@ -205,13 +211,12 @@ def test_raw_data_gives_the_image_and_reads_back_through_ismrmrd(tmp_path, seque
         .encodedSpace.matrixSize.y
         == 12
     )
-    samples, poses = np.zeros(raw.samples.shape, complex), dataset.read_array("poses", 0)
+    samples = np.zeros(raw.samples.shape, complex)
+    poses = dataset.read_array("poses", 0)
     for i in range(dataset.number_of_acquisitions()):
         line = dataset.read_acquisition(i)
-        average, place = (
-            line.idx.average,
-            (line.idx.slice + line.idx.kspace_encode_step_2, line.idx.kspace_encode_step_1),
-        )
+        average = line.idx.average
+        place = (line.idx.slice + line.idx.kspace_encode_step_2, line.idx.kspace_encode_step_1)
         samples[average, :, *place] = line.data
         assert line.user_float[0] == pytest.approx(raw.times[average, *place].item())
         np.testing.assert_array_equal(poses[i], raw.poses[average, *place, 0])

@@ -54,7 +54,8 @@ def test_aligned_removes_a_constant_pose(head):
 
 
 def test_a_nod_on_the_centre_of_k_space_does_not_displace_the_image():
-    nods, grid = tm.NodMotion(5).trajectory, (EYE, (192, 256, 256))
+    nods = tm.NodMotion(5).trajectory
+    grid = (EYE, (192, 256, 256))
     aligned = tm.kspace.acquired_trajectory(*grid, nods)
     assert aligned.degrees[128, 0] == pytest.approx(7.5)
     assert np.abs(aligned.matrices()[0] - EYE).max() < 1e-9
@@ -62,7 +63,8 @@ def test_a_nod_on_the_centre_of_k_space_does_not_displace_the_image():
 
 def test_aligned_results_register_onto_the_input(head):
     data, affine = head
-    rng, left = np.random.default_rng(0), {"aligned": [], "none": []}
+    rng = np.random.default_rng(0)
+    left = {"aligned": [], "none": []}
     for draw in range(6):
         pose = {"axis": rng.normal(size=3), "translation": rng.uniform(-3, 3, 3)}
         if draw % 2:
@@ -96,7 +98,8 @@ def test_bad_images(data, affine, cause):
 
 @pytest.mark.parametrize("motion", [wander(), tm.motion.nod([100], duration=90)])
 def test_threads_do_not_change_the_result(motion):
-    data, results = noise(1, 40, 30, 36), []
+    data = noise(1, 40, 30, 36)
+    results = []
     for threads in (3, 1):
         torch.set_num_threads(threads)
         results.append(tm.simulate(data, EYE, motion))

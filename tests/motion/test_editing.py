@@ -17,7 +17,8 @@ def test_window_stretch_and_loop():
 
 def test_rereference_and_change_of_frame_are_matrix_products():
     trace = wander(5, 40, center=(3, 4, 5))
-    poses, mirror = trace.matrices(), make_affine((-1, 1, 1), (20, 30, 40), (7, 8, 9))
+    poses = trace.matrices()
+    mirror = make_affine((-1, 1, 1), (20, 30, 40), (7, 8, 9))
     np.testing.assert_allclose(
         motion.rereference(trace, 79).matrices(), poses @ np.linalg.inv(poses[1]), atol=1e-9
     )
@@ -30,7 +31,8 @@ def test_rereference_and_change_of_frame_are_matrix_products():
 
 
 def test_a_nod_carried_to_another_head_is_still_a_nod_about_its_neck():
-    old, new = make_affine(tilt=(0, 0, 20)), make_affine(tilt=(5, 30, 0), origin=(80, 0, 9))
+    old = make_affine(tilt=(0, 0, 20))
+    new = make_affine(tilt=(5, 30, 0), origin=(80, 0, 9))
     source, target = (nib.Nifti1Image(np.pad(np.ones((3, 3, 3)), 1), a) for a in (old, new))
     neck = (2, 0, -90)
     carried = tm.tracking.carry(
@@ -41,8 +43,10 @@ def test_a_nod_carried_to_another_head_is_still_a_nod_about_its_neck():
 
 
 def test_cleaning():
-    times, shifts = np.arange(100) / 10, np.zeros((100, 3))
-    shifts[50:, 0], shifts[20, 1] = 5, 9
+    times = np.arange(100) / 10
+    shifts = np.zeros((100, 3))
+    shifts[50:, 0] = 5
+    shifts[20, 1] = 9
     clean = motion.despike(tm.Trajectory(times, None, shifts))
     assert (len(clean), clean.translation[:, 1].max(), clean.translation[:, 0].sum()) == (
         99,

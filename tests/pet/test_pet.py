@@ -9,7 +9,8 @@ from tests.support import make_affine, noise, point_width
 from torchio_motion import pet
 from torchio_motion.pet._list_mode import Projector
 
-SHAPE, AFFINE = (25, 25, 25), make_affine((0.6,) * 3, origin=(4, -9, -4))
+SHAPE = (25, 25, 25)
+AFFINE = make_affine((0.6,) * 3, origin=(4, -9, -4))
 MOTION = tm.datasets.restless_rat(30)
 ROUTES = pytest.mark.parametrize(
     "reconstruct", [pet.reconstruct_rebinned, pet.reconstruct_list_mode]
@@ -26,7 +27,8 @@ def point_source(trajectory, count=30_000, **options):
 def test_the_projector_has_an_adjoint(seed, shape):
     rng = np.random.default_rng(seed)
     projector = Projector(rng.uniform(0, shape, (40, 3)), rng.normal(size=(40, 3)), shape)
-    volume, values = noise(*shape, seed=seed), noise(40, seed=seed + 1)
+    volume = noise(*shape, seed=seed)
+    values = noise(40, seed=seed + 1)
     assert float(projector.forward(volume) @ values) == pytest.approx(
         float((projector.adjoint(values) * volume).sum()), rel=1e-4
     )
@@ -56,7 +58,8 @@ def test_events_are_seeded_and_follow_the_solid_angle():
 
 @ROUTES
 def test_a_moving_point_returns_to_its_still_width(reconstruct):
-    moving, options = point_source(MOTION), {"subsets": 4, "iterations": 3}
+    moving = point_source(MOTION)
+    options = {"subsets": 4, "iterations": 3}
     still = reconstruct(point_source(None), AFFINE, SHAPE, **options)
     corrected, blurred = (reconstruct(moving, AFFINE, SHAPE, m, **options) for m in (MOTION, None))
     np.testing.assert_allclose(point_width(corrected.image), point_width(still.image), rtol=0.15)
@@ -68,7 +71,8 @@ def test_a_moving_point_returns_to_its_still_width(reconstruct):
 
 @ROUTES
 def test_equal_sources_stay_equal_when_one_spends_time_near_the_edge(reconstruct):
-    shape, affine = (12, 12, 28), make_affine((2, 2, 2), origin=(-11, -11, -27))
+    shape = (12, 12, 28)
+    affine = make_affine((2, 2, 2), origin=(-11, -11, -27))
     activity = np.zeros(shape)
     activity[4:8, 4:8, 6:9] = activity[4:8, 4:8, 19:22] = 1
     motion = tm.Trajectory(

@@ -7,12 +7,14 @@ import torchio_motion as tm
 from torchio_motion import tracking
 
 cv2 = pytest.importorskip("cv2")
-PHOTO, START = data.camera()[60:300, 130:370], np.array([140.0, 100])
+PHOTO = data.camera()[60:300, 130:370]
+START = np.array([140.0, 100])
 
 
 def filmed(count, noise=2):
     """A real photograph moved along a known path."""
-    t, rng = np.arange(count), np.random.default_rng(0)
+    t = np.arange(count)
+    rng = np.random.default_rng(0)
     path = np.column_stack([30 * np.sin(t / 13), 22 * np.sin(t / 7.7)])
     spectrum = np.fft.fft2(PHOTO)
     frames = (np.fft.ifft2(ndimage.fourier_shift(spectrum, shift[::-1])).real for shift in path)

@@ -16,7 +16,8 @@ from tests.support import SAMPLES, centre, make_affine, noise, restore, wander
 
 pytestmark = pytest.mark.filterwarnings("ignore::torchio_motion.MotionWarning")
 RNG = np.random.default_rng(0)
-ANGLES, SHIFTS = RNG.uniform(-0.7, 0.7, (5, 3)), RNG.uniform(-9, 9, (5, 3))
+ANGLES = RNG.uniform(-0.7, 0.7, (5, 3))
+SHIFTS = RNG.uniform(-9, 9, (5, 3))
 LPS = np.diag([-1, -1, 1, 1])
 TABLE = {"units": {"length": "mm", "angle": "deg"}}
 
@@ -48,7 +49,8 @@ def same(trajectory, matrices, atol=1e-4):
 
 
 def test_the_fsl_family_against_nitransforms(tmp_path, reference):
-    data, zooms = reference.get_fdata() - reference.get_fdata().min(), reference.header.get_zooms()
+    data = reference.get_fdata() - reference.get_fdata().min()
+    zooms = reference.header.get_zooms()
     data = data[::-1] if np.linalg.det(reference.affine) > 0 else data
     centroid = (np.indices(data.shape) * data).sum(axis=(1, 2, 3)) / data.sum() * zooms
 
@@ -58,8 +60,10 @@ def test_the_fsl_family_against_nitransforms(tmp_path, reference):
             for m in corrections
         ]
 
-    corrections, image = about("XYZ", -ANGLES, centroid), {"reference_image": reference}
-    expected, hcp = movement(corrections), np.hstack([SHIFTS, np.degrees(ANGLES)])
+    corrections = about("XYZ", -ANGLES, centroid)
+    image = {"reference_image": reference}
+    expected = movement(corrections)
+    hcp = np.hstack([SHIFTS, np.degrees(ANGLES)])
     same(read(tmp_path / "a.par", [ANGLES, SHIFTS], **image), expected)
     same(
         read(
@@ -124,7 +128,8 @@ def test_itk_with_a_fixed_point(tmp_path):
 
 
 def test_tracoline_across_midnight(tmp_path):
-    poses, align = about("xyz", ANGLES), about("zxy", ANGLES)[0]
+    poses = about("xyz", ANGLES)
+    align = about("zxy", ANGLES)[0]
     clock = ["23:59:59.900", "23:59:59.950", "00:00:00.000", "00:00:00.050", "00:00:00.100"]
     lines = [f"{i + 7} 0 12:00:00.000 {time}" for i, time in enumerate(clock)]
     (tmp_path / "s_TIM.tst").write_text("Point Cloud Number\n" + "\n".join(lines))
@@ -150,11 +155,9 @@ def test_xpace_skips_drop_outs_and_errors(tmp_path):
 
 
 def test_named_tables(tmp_path):
-    path, expected, times = (
-        tmp_path / "a.txt",
-        about("zxy", ANGLES[:, [2, 0, 1]]),
-        np.arange(5) * 20,
-    )
+    path = tmp_path / "a.txt"
+    expected = about("zxy", ANGLES[:, [2, 0, 1]])
+    times = np.arange(5) * 20
     found = read(
         path,
         [times, SHIFTS / 1000, ANGLES],

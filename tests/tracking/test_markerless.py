@@ -14,7 +14,8 @@ def scene():
 
 
 def test_a_rendered_head_through_an_occlusion(scene):
-    motion, times = tm.datasets.restless_rat(3), np.arange(36) / 12
+    motion = tm.datasets.restless_rat(3)
+    times = np.arange(36) / 12
     frames = np.array(list(scene.film(motion, times)))
     frames[14:22] = 40
     with pytest.warns(tm.MotionWarning, match="lost in 8 of 36 frames"):
@@ -25,14 +26,10 @@ def test_a_rendered_head_through_an_occlusion(scene):
 
 
 def test_cameras_move_into_the_scanners_frame_and_are_stored(scene, tmp_path):
-    points, world = (
-        np.random.default_rng(0).normal(0, 9, (5, 3)),
-        make_affine((2, 2, 2), (10, 20, 30), (4, 5, 6)),
-    )
-    known, pixels = (
-        points @ world[:3, :3].T + world[:3, 3],
-        [c.project(points) for c in scene.cameras],
-    )
+    points = np.random.default_rng(0).normal(0, 9, (5, 3))
+    world = make_affine((2, 2, 2), (10, 20, 30), (4, 5, 6))
+    known = points @ world[:3, :3].T + world[:3, 3]
+    pixels = [c.project(points) for c in scene.cameras]
     cameras = tracking.to_scanner(scene.cameras, tracking.triangulate(scene.cameras, pixels), known)
     tracking.write_cameras(cameras, tmp_path / "c.toml")
     np.testing.assert_allclose(

@@ -107,7 +107,8 @@ def test_cues_become_nods(tmp_path):
 
 
 def test_a_short_recording_holds_its_last_pose_and_warns(tmp_path):
-    trace, data = read(tmp_path, CLEAN), noise(1, 8, 8, 8)
+    trace = read(tmp_path, CLEAN)
+    data = noise(1, 8, 8, 8)
     with pytest.warns(tm.MotionWarning, match="last pose holds"):
         moved = tm.simulate(data, np.eye(4), trace, reference="none")
     assert moved.equal(tm.simulate(data, np.eye(4), trace.at([316]), reference="none"))
@@ -125,7 +126,8 @@ def test_a_short_recording_holds_its_last_pose_and_warns(tmp_path):
     ],
 )
 def test_long_files_read_as_short_ones_do(tmp_path, monkeypatch, old, new):
-    text, outcomes = BARE * 800 + BARE.replace(old, new), []
+    text = BARE * 800 + BARE.replace(old, new)
+    outcomes = []
     for long in (2**30, 70_000):
         monkeypatch.setattr("torchio_motion._core.tables._LONG", long)
         try:

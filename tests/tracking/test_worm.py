@@ -54,13 +54,15 @@ def test_a_body_on_a_circle_is_predicted_by_its_track_alone():
 
 
 def test_real_frames_against_their_published_skeletons(shared):
-    h5py, path = pytest.importorskip("h5py"), shared / "videos" / "worm_wormpose.zip"
+    h5py = pytest.importorskip("h5py")
+    path = shared / "videos" / "worm_wormpose.zip"
     with (
         zipfile.ZipFile(path) as archive,
         h5py.File(io.BytesIO(archive.read("worm_wormpose/features.h5"))) as file,
     ):
         truth = file["skeletons"][:]
-    found, known = tracking.track_worm(path), np.isfinite(truth).all(axis=(1, 2))
+    found = tracking.track_worm(path)
+    known = np.isfinite(truth).all(axis=(1, 2))
     both = known & ~found.coiled
     distance = np.median(
         [distance_to_line(*pair) for pair in zip(found.lines[both], truth[both], strict=True)]

@@ -5,7 +5,8 @@ import torchio_motion as tm
 from tests.support import error, make_affine, noise, restore, save, wander
 
 monai = pytest.importorskip("monai")
-T, MetaTensor = monai.transforms, monai.data.MetaTensor
+T = monai.transforms
+MetaTensor = monai.data.MetaTensor
 DATA, AFFINE = restore(noise(1, 14, 24, 18), make_affine((9, 6, 8), (4, -7, 3)), "PSR")
 
 
@@ -20,7 +21,8 @@ def test_the_affine_is_used_and_the_metadata_kept():
 
 def test_seeding_follows_monai_and_not_torch():
     transform = tm.monai.RandHeadMotion()
-    first, second = transform.set_random_state(3)(DATA), transform(DATA)
+    first = transform.set_random_state(3)(DATA)
+    second = transform(DATA)
     assert not torch.equal(first, second)
     assert torch.equal(transform(DATA, randomize=False), second)
     assert torch.equal(transform.set_random_state(3)(DATA.numpy()), first)
@@ -43,7 +45,8 @@ def test_a_cached_pipeline_draws_anew_and_collates(tmp_path):
     dataset = monai.data.CacheDataset([dict.fromkeys(keys, path)] * 6, pipeline, progress=False)
     torch.manual_seed(0)
     loader = monai.data.DataLoader(dataset, batch_size=6, num_workers=1)
-    (first,), (second,) = loader, loader
+    (first,) = loader
+    (second,) = loader
     assert torch.equal(first["a"], first["b"])
     assert torch.equal(first["a_clean"], first["label"])
     assert not torch.equal(first["a"], second["a"])

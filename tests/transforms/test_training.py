@@ -10,7 +10,7 @@ import torchio as tio
 
 import torchio_motion as tm
 from tests.support import SAMPLES, error, head_image, make_affine, noise, wander
-from torchio_motion.transforms._torchio import VERSION, make_image
+from torchio_motion.transforms.torchio_base import VERSION, make_image
 
 AFFINE = make_affine((9, 6, 8), (4, -7, 3))
 
@@ -56,7 +56,8 @@ def test_severities_give_errors_whose_quartiles_do_not_overlap():
 
 @pytest.mark.parametrize("kind", ["nod", "shake", "step", "drift", "tremor", "trace"])
 def test_each_kind_is_seeded_and_replays(kind):
-    transform, results = tm.RandomHeadMotion(kinds=kind, traces=[wander(duration=50)]), []
+    transform = tm.RandomHeadMotion(kinds=kind, traces=[wander(duration=50)])
+    results = []
     for seed in (1, 1, 2):
         torch.manual_seed(seed)
         results.append(transform(subject()))
@@ -84,16 +85,16 @@ def test_workers_and_epochs_differ_and_targets_collate():
     torch.manual_seed(0)
     transform = tm.RandomHeadMotion(p=0.6, targets=True, include=["t1"])
     loader = tio.SubjectsLoader(Repeated(transform), batch_size=3, num_workers=2, timeout=60)
-    found, images = [], []
+    found = []
+    images = []
     for batch in itertools.chain(loader, loader):
         if VERSION == 1:
-            moved, clean, motion = (
-                batch["t1"]["data"],
-                batch["t1_clean"]["data"],
-                batch["t1_motion"],
-            )
+            moved = batch["t1"]["data"]
+            clean = batch["t1_clean"]["data"]
+            motion = batch["t1_motion"]
         else:
-            moved, clean = batch["t1"].data, batch["t1_clean"].data
+            moved = batch["t1"].data
+            clean = batch["t1_clean"].data
             motion = torch.utils.data.default_collate(batch.metadata["t1_motion"])
         assert motion["poses"].shape == (3, 30, 6)
         assert (moved != clean).flatten(1).any(1).tolist() == motion["applied"].tolist()
@@ -141,10 +142,8 @@ def test_every_shipped_recipe_moves_a_scan(name):
 def test_recipes_by_path(tmp_path):
     assert tm.load_recipe(SAMPLES / "recipe-v1.toml").nod_duration == 2.5
     tm.write_trajectory(wander(), tmp_path / "trace.tsv")
-    path, start = (
-        tmp_path / "mine.toml",
-        'version = 1\ntransform = "RandomHeadMotion"\n[arguments]\n',
-    )
+    path = tmp_path / "mine.toml"
+    start = 'version = 1\ntransform = "RandomHeadMotion"\n[arguments]\n'
     path.write_text(start + 'traces = ["trace.tsv"]', encoding="utf-16")
     assert tm.load_recipe(path, severity=0.3).traces == [wander()]
     for text, cause in (

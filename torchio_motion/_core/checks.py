@@ -4,7 +4,7 @@ import difflib
 import math
 import numbers
 from collections.abc import Collection, Mapping
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import numpy.typing as npt
@@ -14,7 +14,10 @@ from .errors import MotionError
 
 Array: TypeAlias = npt.NDArray[Any]
 ArrayLike: TypeAlias = npt.ArrayLike | torch.Tensor
+# What `to_dict` gives and `from_dict` takes: named values as JSON or TOML can hold them.
+PlainData: TypeAlias = Mapping[str, object]
 _Error: TypeAlias = type[MotionError]
+_Option = TypeVar("_Option", bound=str)
 
 
 def number(
@@ -67,11 +70,14 @@ def flag(name: str, value: Any, error: _Error = MotionError) -> bool:
     return bool(value)
 
 
-def choice(name: str, value: Any, options: Collection[str], error: _Error = MotionError) -> str:
+def choice(
+    name: str, value: object, options: Collection[_Option], error: _Error = MotionError
+) -> _Option:
     """Return `value` if it is one of `options`."""
-    if not isinstance(value, str) or value not in options:
-        raise error(f"{name} must be one of {', '.join(options)}, not {value!r}")
-    return value
+    for option in options:
+        if isinstance(value, str) and value == option:
+            return option
+    raise error(f"{name} must be one of {', '.join(options)}, not {value!r}")
 
 
 def array(

@@ -33,7 +33,8 @@ def smooth_map(
 
 def look_up(values: Array, affine: Array, points: Array) -> Array:
     """Interpolate real `(C, I, J, K)` values at `(..., 3)` world points; edges carry on outward."""
-    back, last = np.linalg.inv(affine), np.maximum(np.array(values.shape[1:]) - 1, 1)
+    back = np.linalg.inv(affine)
+    last = np.maximum(np.array(values.shape[1:]) - 1, 1)
     place = (points @ back[:3, :3].T + back[:3, 3]) * (2 / last) - 1
     grid = torch.from_numpy(np.ascontiguousarray(place[..., ::-1], np.float32)).view(1, 1, 1, -1, 3)
     source = torch.from_numpy(np.array(values, np.float32))[None]

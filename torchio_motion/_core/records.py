@@ -32,7 +32,7 @@ class Record:
         return cls(**values)
 
     @classmethod
-    def _of(cls, value: Any) -> Self:
+    def coerce(cls, value: Any) -> Self:
         """Accept an instance or its plain-data form."""
         if isinstance(value, Mapping):
             return cls.from_dict(value)

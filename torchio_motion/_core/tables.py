@@ -58,7 +58,8 @@ class Table:
         first = next(keyed, None) or _first_row(cells)
         if first is None or first == len(cells):
             raise FileError(f"{path}: has no rows of values")
-        self.above, self._first_line = every[: kept[first]], every[kept[first]]
+        self.above = every[: kept[first]]
+        self._first_line = every[kept[first]]
         body = cells[first:]
         self._width = statistics.mode(len(row) for row in body)
         header = self._header(cells[first - 1] if first else [])
@@ -96,7 +97,8 @@ class Table:
             if not 0 <= column < self.width:
                 raise FileError(f"{self.path}: has {self.width} columns, so none at index {column}")
             return column
-        names, name = self.names or [], simple_name(column)
+        names = self.names or []
+        name = simple_name(column)
         if names.count(name) > 1:
             raise FileError(f"{self.path}: has more than one column {column!r}")
         if name not in names:
@@ -183,7 +185,8 @@ class Table:
 
     def _if_long(self, places: list[int]) -> Array | None:
         """pandas' parser, or `None` if any cell or row needs a closer look."""
-        text, mark = self._text, self._separator
+        text = self._text
+        mark = self._separator
         if len(text) < _LONG or self.width < self._width or not importlib.util.find_spec("pandas"):
             return None
         # From a path pandas reads in parallel.
@@ -218,7 +221,8 @@ class Table:
 
     def _if_regular(self, places: list[int]) -> Array | None:
         """NumPy's parser after a tidy-up, or `None` if any cell or row needs a closer look."""
-        rows, mark = self._rows, self._separator
+        rows = self._rows
+        mark = self._separator
         if mark and {line.count(mark) for line in rows} != {self._width - 1}:
             return None
         if self._decimal_comma:

@@ -58,10 +58,12 @@ def as_volume(image: Any, name: str = "image") -> Volume:
     if isinstance(image, Volume):
         return image
     if isinstance(image, str | os.PathLike):
-        name, image = str(image), read_image(image)
+        name = str(image)
+        image = read_image(image)
     affine = getattr(image, "affine", None)
     if isinstance(image, nib.spatialimages.SpatialImage):
-        data, affine = np.asarray(image.dataobj), None if affine is None else affine_in_mm(image)
+        data = np.asarray(image.dataobj)
+        affine = None if affine is None else affine_in_mm(image)
         while data.ndim > 3 and data.shape[-1] == 1:
             data = data[..., 0]
     else:
@@ -117,7 +119,8 @@ def on_grid(
     if source.data.shape == shape and (np.abs(pull - np.eye(4)) @ [*shape, 1]).max() < 0.01:
         return source.data
     if np.allclose(pull, np.rint(pull), atol=1e-5):
-        pull, order = np.rint(pull), 0
+        pull = np.rint(pull)
+        order = 0
     if order is None:
         order = int(is_fractional(source.data))
     data = source.data.astype(np.float32) if order else source.data

@@ -1,9 +1,9 @@
 """The scanner: when each k-space line is read, by which coils, and in what field."""
 
-from ._acquisition import PRESETS, Acquisition
-from ._coils import coil_maps, estimate_sensitivities
-from ._field import HARMONICS, FieldChange
-from ._scores import weighted_displacement
+from .acquisition import PRESETS, Acquisition
+from .coils import coil_maps, estimate_sensitivities
+from .field import HARMONICS, FieldChange
+from .scores import weighted_displacement
 
 __all__ = [
     "HARMONICS",

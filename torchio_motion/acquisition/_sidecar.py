@@ -9,7 +9,7 @@ import numpy as np
 
 from .._core import checks
 from .._core.errors import AcquisitionError
-from ._lines import read_planes
+from .lines import read_planes
 
 _ALONG_LPS = (("RL", "LR"), ("AP", "PA"), ("IS", "SI"))
 _USUAL_COILS = 8

@@ -6,7 +6,7 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from ..transforms._recipes import recipe_names
+from ..transforms import recipe_names
 
 _EXAMPLES = """examples:
   torchio-motion augment bids bids/derivatives/motion --recipe train --copies 3

@@ -11,9 +11,9 @@ from . import _evaluate_options as options
 
 if TYPE_CHECKING:
     from ..acquisition import Acquisition
-    from ..evaluation._examination import Examination
-    from ..evaluation._paired_results import PairedResults
-    from ..transforms._fixed import NodMotion
+    from ..evaluation.examination import Examination
+    from ..evaluation.paired_results import PairedResults
+    from ..transforms import NodMotion
 
 _EXAMPLES = """examples:
   torchio-motion evaluate T1w.nii.gz
@@ -34,7 +34,7 @@ def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") ->
 
 
 def _run(arguments: argparse.Namespace) -> None:
-    from ..transforms._fixed import NodMotion
+    from ..transforms import NodMotion
 
     require("pandas", "evaluation")
     options.check_options(arguments)
@@ -56,7 +56,7 @@ def _run(arguments: argparse.Namespace) -> None:
 
 def _scans(arguments: argparse.Namespace, nodding: dict[str, "NodMotion"]) -> list["Examination"]:
     """The still scan, and then the moved ones."""
-    from ..evaluation._examination import Examination
+    from ..evaluation.examination import Examination
 
     name = split_suffix(arguments.image)[0].name
     labels = options.labels(arguments.labels, "--labels")
@@ -71,15 +71,15 @@ def _scans(arguments: argparse.Namespace, nodding: dict[str, "NodMotion"]) -> li
     still = Examination(arguments.image, "image" if name in nodding else name, labels)
     scans = [still]
     for nods_name, nods in nodding.items():
-        moved = nods._move(still.volume.tensor(), still.volume.affine)
+        moved = nods.apply_to(still.volume.tensor(), still.volume.affine)
         scans.append(Examination(still.volume.holding(moved[0].numpy()), nods_name))
     return scans
 
 
 def _measure(arguments: argparse.Namespace, scans: list["Examination"]) -> "PairedResults":
-    from ..evaluation._paired_results import PairedResults, measure_pairs
-    from ..evaluation._pairs import Pair
-    from ..evaluation._segmenters import as_segmenter
+    from ..evaluation.paired_results import PairedResults, measure_pairs
+    from ..evaluation.pairs import Pair
+    from ..evaluation.segmentation.segmenters import as_segmenter
 
     still = scans[0]
     if len(scans) == 1:
@@ -117,8 +117,8 @@ def _acquisition(
 
 
 def _print(results: "PairedResults", output_format: str) -> None:
-    from ..evaluation._report import cell_text
-    from ..evaluation._tables import as_json, delimited
+    from ..evaluation.report import cell_text
+    from ..evaluation.tables import as_json, delimited
 
     pandas = require("pandas", "evaluation")
     table = pandas.DataFrame([{"image": name, **row} for name, row in results.rows.items()])
@@ -151,9 +151,9 @@ def _write_report(
     notes: list[str],
 ) -> None:
     from .._core.volumes import on_grid
-    from ..evaluation import _report_parts as parts
-    from ..evaluation._motion_plots import plot_comparison
-    from ..evaluation._report import Report
+    from ..evaluation import plot_comparison
+    from ..evaluation import report_parts as parts
+    from ..evaluation.report import Report
 
     still = scans[0]
     rows = results.rows
@@ -177,7 +177,7 @@ def _write_report(
 
 
 def _tissue_method(arguments: argparse.Namespace, scans: list["Examination"]) -> str:
-    from ..evaluation._report_parts import OWN_TISSUES
+    from ..evaluation.report_parts import OWN_TISSUES
 
     if scans[-1].given is not None:
         return "Each scan is bias-corrected and measured within the labels that were given for it."

@@ -9,11 +9,11 @@ from .._core.errors import AcquisitionError, MotionError, warn
 from .._core.files import read_json
 from .._core.images import sidecar_path
 from ..acquisition import Acquisition
-from ..acquisition._directions import DIRECTIONS
+from ..acquisition.directions import DIRECTIONS
 
 if TYPE_CHECKING:
-    from ..evaluation._given_labels import Labels
-    from ..evaluation._line_errors import Direction
+    from ..evaluation.metrics.line_errors import Direction
+    from ..evaluation.segmentation.given_labels import Labels
 
 _NEED_REFERENCE = ("reference_labels", "phase_encode", "sidecar", "field_of_view")
 
@@ -120,7 +120,7 @@ def sidecar(arguments: argparse.Namespace) -> Path | None:
 
 def direction(arguments: argparse.Namespace) -> "Direction":
     """The phase-encode direction of IMAGE."""
-    from ..evaluation._line_errors import sidecar_direction
+    from ..evaluation.metrics.line_errors import sidecar_direction
 
     path = sidecar(arguments)
     if arguments.phase_encode or path is None:

@@ -12,9 +12,9 @@ from .. import motion
 from .._core import checks
 from .._core.checks import Array
 from .._core.errors import MotionError
-from ..motion._paradigms import AXES, PROFILES
-from ..tracking import read_onsets
-from ..transforms._random_nods import jittered
+from ..motion.paradigms import AXES, PROFILES
+from ..traces import read_onsets
+from ..transforms.random_nods import jittered
 
 _PARADIGMS: dict[str, Callable[..., motion.Trajectory]] = {
     name: getattr(motion, name)

@@ -5,8 +5,8 @@ from typing import Any
 
 from .._core.images import Scan, sidecar_path
 from ..acquisition import PRESETS, Acquisition, FieldChange
-from ..acquisition._directions import DIRECTIONS
-from ..acquisition._lines import VIEW_ORDERS
+from ..acquisition.directions import DIRECTIONS
+from ..acquisition.lines import VIEW_ORDERS
 from ._motion_options import given
 
 _SETTINGS = (

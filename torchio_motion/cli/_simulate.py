@@ -10,12 +10,12 @@ from .._core import checks
 from .._core.errors import MotionError, warn
 from .._core.grid import Grid
 from .._core.images import MAX_VOXELS, Scan, read_image, sidecar_path
-from ..datasets import _sidecars
-from ..kspace._readout import REFERENCES
-from ..motion._trajectory import Trajectory
-from ..tracking import carry
-from ..transforms._fixed import TrajectoryMotion, warn_of_missed_events
-from ..transforms._recipes import load_recipe
+from ..datasets import sidecars
+from ..kspace.readout import REFERENCES
+from ..motion import Trajectory
+from ..traces import carry
+from ..transforms import TrajectoryMotion, load_recipe
+from ..transforms.fixed import warn_of_missed_events
 from . import _compensation_options, _motion_options, _scan_options, _trace_options
 from ._motion_options import given, refuse
 
@@ -108,13 +108,14 @@ def _run(arguments: argparse.Namespace) -> None:
             *_RESULT,
         ),
     )
-    _sidecars.check_output(arguments.output, arguments.input)
+    sidecars.check_output(arguments.output, arguments.input)
     scan = read_image(arguments.input, arguments.max_voxels)
-    paradigm, result = None, given(arguments, _RESULT) | _scan_options.effects(arguments)
+    paradigm = None
+    result = given(arguments, _RESULT) | _scan_options.effects(arguments)
     result["compensation"] = _compensation_options.methods(arguments)
     if arguments.replay:
         refuse(options, "with --replay, which takes everything from the sidecar")
-        transform = _sidecars.load_simulation(arguments.replay)
+        transform = sidecars.load_simulation(arguments.replay)
     elif arguments.recipe:
         refuse(
             options.keys() - {"recipe", "preserve_zeros", "sidecar"},
@@ -122,29 +123,31 @@ def _run(arguments: argparse.Namespace) -> None:
         )
         recipe = load_recipe(arguments.recipe, **given(arguments, ("preserve_zeros",)))
         if arguments.sidecar is not None:
-            recipe = recipe._with(acquisition=_scan_options.acquisition(arguments, scan))
+            recipe = recipe.replace(acquisition=_scan_options.acquisition(arguments, scan))
         rng = np.random.default_rng(checks.integer("--seed", arguments.seed))
         transform = recipe._draw(rng, scan.data, scan.affine)
     elif arguments.trajectory:
         refuse(given(arguments, _motion_options.OPTIONS), "with --trajectory")
         acquisition = _scan_options.acquisition(arguments, scan)
-        trace = _recorded(arguments, scan, acquisition._seconds)
+        trace = _recorded(arguments, scan, acquisition.known_duration)
         transform = TrajectoryMotion(trace, acquisition, **result)
     else:
         refuse(given(arguments, _TRACE), "without --trajectory")
         acquisition = _scan_options.acquisition(arguments, scan)
-        paradigm = _motion_options.paradigm(arguments, acquisition._seconds, bool(arguments.gating))
+        paradigm = _motion_options.paradigm(
+            arguments, acquisition.known_duration, bool(arguments.gating)
+        )
         result.setdefault("reference", "none" if paradigm.name == "nod" else "aligned")
         transform = TrajectoryMotion(paradigm.trajectory, acquisition, **result)
     try:
-        moved = transform._move(scan.data, scan.affine)
+        moved = transform.apply_to(scan.data, scan.affine)
     except MotionError as error:
         raise type(error)(f"{arguments.input}: {error}") from None
     if paradigm and not result["compensation"]:
         times = transform.acquisition.line_times(scan.affine, scan.data.shape)
         warn_of_missed_events(paradigm.name, paradigm.onsets, paradigm.event_duration, times)
-    sidecar = _sidecars.describe(transform, scan, source=arguments.input.name, options=options)
-    _sidecars.write_output(arguments.output, moved, scan, sidecar)
-    for name, value in sidecar[_sidecars.KEY].get("report", {}).items():
+    sidecar = sidecars.describe(transform, scan, source=arguments.input.name, options=options)
+    sidecars.write_output(arguments.output, moved, scan, sidecar)
+    for name, value in sidecar[sidecars.KEY].get("report", {}).items():
         print(f"{name:<18}{format(value, '.4g') if isinstance(value, float) else value}")
     print(f"Wrote {arguments.output} and {sidecar_path(arguments.output)}")

@@ -13,9 +13,9 @@ from .._core import checks
 from .._core.errors import FileError, MotionError
 from .._core.extras import require
 from .._core.files import existing, refuse_overwrite
-from ..tracking._flow import warn_if_lost
-from ..tracking._markerless import trajectory_of
-from ..tracking._video import in_step
+from ..tracking.video.flow import warn_if_lost
+from ..tracking.video.frames import in_step
+from ..tracking.video.markerless import trajectory_of
 
 _EXAMPLES = """examples:
   torchio-motion track beetle.mp4 --point 310 200 --pixel-size 0.045
@@ -62,8 +62,8 @@ def register(commands: Any) -> None:
 
 
 def _run(arguments: argparse.Namespace) -> None:
-    from ..evaluation._figures import save_figure
-    from ..evaluation._motion_plots import plot_trajectory
+    from ..evaluation import plot_trajectory
+    from ..evaluation.plots.figures import save_figure
 
     require("matplotlib", "video")
     output = arguments.output
@@ -89,7 +89,7 @@ def _run(arguments: argparse.Namespace) -> None:
 
 
 def _stream(arguments: argparse.Namespace) -> tuple[Any, float, Any]:
-    from ..evaluation._overlay import Overlay
+    from ..evaluation.plots.overlay import Overlay
 
     videos = [tracking.Video(path) for path in arguments.files]
     rate = checks.number("--frame-rate", arguments.frame_rate or videos[0].frame_rate, above=0)
@@ -102,7 +102,8 @@ def _stream(arguments: argparse.Namespace) -> tuple[Any, float, Any]:
 
 
 def _point(arguments: argparse.Namespace) -> tuple[Any, Any]:
-    (stream, rate, overlay), points = _stream(arguments), list[Any]()
+    (stream, rate, overlay) = _stream(arguments)
+    points = list[Any]()
     for frames in stream:
         if not points:
             tracker = tracking.PointTracker(frames[0], arguments.point, arguments.window)
@@ -126,7 +127,8 @@ def _head(arguments: argparse.Namespace) -> tuple[Any, Any]:
     tracker = tracking.HeadTracker(
         tracking.read_cameras(arguments.cameras), region=arguments.region
     )
-    (stream, rate, overlay), poses = _stream(arguments), []
+    (stream, rate, overlay) = _stream(arguments)
+    poses = []
     for frames in stream:
         pose = tracker.update(frames)
         poses.append((pose.matrix, pose.trusted))

@@ -10,9 +10,9 @@ from .. import motion, tracking
 from .._core.errors import warn
 from .._core.files import json_text, refuse_overwrite
 from ..acquisition import Acquisition, weighted_displacement
-from ..tracking._reference import reference_volume
-from ..tracking._source import IntervalError
-from ..tracking._writing import EXPORTS
+from ..traces.reference import reference_volume
+from ..traces.source import IntervalError
+from ..traces.writing import EXPORTS
 from . import _trace_options
 from ._motion_options import given
 
@@ -53,15 +53,18 @@ def _run(arguments: argparse.Namespace) -> None:
         if given(arguments, ("plot", "output", "smooth", "start", "fit", "rereference")):
             raise
         warn("the file has no times, so its duration is unknown; give --interval")
-        trace, timed = _trace_options.read(arguments.file, arguments, interval=1), False
-    trace = _trace_options.fitted(trace, arguments, arguments.duration or Acquisition()._seconds)
+        trace = _trace_options.read(arguments.file, arguments, interval=1)
+        timed = False
+    trace = _trace_options.fitted(
+        trace, arguments, arguments.duration or Acquisition().known_duration
+    )
     mapped = "table" if arguments.columns else None
     kind = arguments.format or mapped or tracking.detect_format(arguments.file)
     summary = {"format": kind, "poses": len(trace), "duration_s": trace.duration if timed else None}
     summary |= _scores(trace, arguments, timed)
     if arguments.plot:
-        from ..evaluation._figures import save_figure
-        from ..evaluation._motion_plots import plot_trajectory
+        from ..evaluation import plot_trajectory
+        from ..evaluation.plots.figures import save_figure
 
         save_figure(plot_trajectory(trace), arguments.plot)
     if arguments.output:

@@ -2,10 +2,10 @@
 
 from ._field_control import CrossTalk, FieldControl
 from ._gating import Gating, Reacquisition
-from ._method import CompensationError
 from ._prediction import ConstantVelocity, Kalman
 from ._prospective import ProspectiveCorrection
-from ._scan import CompensationReport
+from .method import CompensationError
+from .scan import CompensationReport
 
 __all__ = [
     "CompensationError",

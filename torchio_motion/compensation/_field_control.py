@@ -7,8 +7,9 @@ import numpy as np
 
 from .._core import checks
 from .._core.checks import Array, ArrayLike
-from ..acquisition._field import HARMONICS, harmonics, sphere
-from ._method import CompensationError, Method
+from ..acquisition import HARMONICS
+from ..acquisition.field import harmonics, sphere
+from .method import CompensationError, Method
 
 _PROBE_RADIUS = 130.0  # mm
 
@@ -102,10 +103,8 @@ class FieldControl(Method):
 
     def _matrices(self) -> tuple[Array, Array, np.random.Generator]:
         """Each probe's true response to each harmonic, and the inverse of the measured one."""
-        response, rng = (
-            harmonics(_PROBE_RADIUS * sphere(self.probes)),
-            np.random.default_rng(self.seed),
-        )
+        response = harmonics(_PROBE_RADIUS * sphere(self.probes))
+        rng = np.random.default_rng(self.seed)
         measured = response * (1 + self.calibration_error * rng.normal(size=response.shape))
         return response, np.linalg.pinv(measured[:, : (self.order + 1) ** 2]), rng
 
@@ -113,10 +112,14 @@ class FieldControl(Method):
         """The 16 shim settings after each measurement of an `(N, 16)` disturbance."""
         response, unmix, rng = self._matrices()
         noise = self.noise * rng.normal(size=(len(disturbance), self.probes))
-        open_loop, seen = (disturbance @ response.T + noise) @ unmix.T, unmix @ response
-        late, later = self._steps_late, self._steps_late + round(latency * self.rate)
-        shims, integral = np.zeros((later + len(disturbance), len(HARMONICS))), np.zeros(len(unmix))
-        through_pose, share = coupling * seen[:, 1:4], self.gain / (self.rate * self.integral_time)
+        open_loop = (disturbance @ response.T + noise) @ unmix.T
+        seen = unmix @ response
+        late = self._steps_late
+        later = self._steps_late + round(latency * self.rate)
+        shims = np.zeros((later + len(disturbance), len(HARMONICS)))
+        integral = np.zeros(len(unmix))
+        through_pose = coupling * seen[:, 1:4]
+        share = self.gain / (self.rate * self.integral_time)
         for k, found in enumerate(open_loop, later):
             error = -(found + seen @ shims[k - late] + through_pose @ shims[k - later, 1:4])
             # Holding the integral within the limit keeps it from winding up.

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._core import checks
 from .._core.checks import Array
-from ._method import CompensationError, Method, sample_count
+from .method import CompensationError, Method, sample_count
 
 _BLOCK = 2048
 
@@ -72,8 +72,12 @@ class Gate:
     def __init__(
         self, gating: Gating, distance: Callable[[Array], Array], end: float, settled: bool
     ) -> None:
-        self._gating, self._distance, self.end, self.settled = gating, distance, end, settled
-        self._open, self._rng = bytearray(), np.random.default_rng(gating.seed)
+        self._gating = gating
+        self._distance = distance
+        self.end = end
+        self.settled = settled
+        self._open = bytearray()
+        self._rng = np.random.default_rng(gating.seed)
         self.nearest = np.inf
 
     def next_trigger(self, earliest: float) -> float | None:
@@ -93,11 +97,13 @@ class Gate:
         return moment if self.settled or moment <= self.end else None
 
     def triggers(self, count: int, interval: float) -> Array:
-        moments, earliest = np.empty(count), 0.0
+        moments = np.empty(count)
+        earliest = 0.0
         for shot in range(count):
             if (moment := self.next_trigger(earliest)) is None:
                 raise CompensationError(self._failure(shot, count, earliest))
-            moments[shot], earliest = moment, moment + interval
+            moments[shot] = moment
+            earliest = moment + interval
         return moments
 
     def _failure(self, shot: int, count: int, earliest: float) -> str:

@@ -59,10 +59,12 @@ class Kalman(Predictor):
         from scipy import signal
 
         # Time counts in samples, and length in measurement SDs.
-        advance, see = np.array([[1.0, 1], [0, 1]]), np.array([[1.0, 0]])
+        advance = np.array([[1.0, 1], [0, 1]])
+        see = np.array([[1.0, 0]])
         push = np.array([0.5, 1]) * self.acceleration * interval**2 / self.noise
         doubt = linalg.solve_discrete_are(advance.T, see.T, np.outer(push, push), np.eye(1))
-        gain, ahead = doubt[:, :1] / (doubt[0, 0] + 1), np.array([[1, steps]])
+        gain = doubt[:, :1] / (doubt[0, 0] + 1)
+        ahead = np.array([[1, steps]])
         carry = (np.eye(2) - gain @ see) @ advance
         numerator, denominator = signal.ss2tf(carry, gain, ahead @ carry, ahead @ gain)
         return numerator[0], denominator
@@ -75,4 +77,4 @@ def as_predictor(value: Any) -> Predictor:
         return Kalman() if kind == "kalman" else ConstantVelocity()
     if isinstance(value, dict):
         return (ConstantVelocity if "window" in value else Kalman).from_dict(value)
-    return Predictor._of(value)
+    return Predictor.coerce(value)

@@ -7,10 +7,9 @@ import numpy as np
 
 from .._core import checks
 from .._core.checks import Array
-from ..motion import _poses
-from ..motion._trajectory import Trajectory
-from ._method import CompensationError, Method, sample_count
+from ..motion import Trajectory, pose_math
 from ._prediction import as_predictor
+from .method import CompensationError, Method, sample_count
 
 # Update interval and latency in Aranovitch (2019): chapter 2, and 4.2.5.4 (50 to 100 ms).
 _PRESETS = {"t2star": (0.048, 0.128), "mprage": (0.039, 0.07375), "dual-loop": (0.05, 0.075)}
@@ -64,7 +63,8 @@ class ProspectiveCorrection(Method):
 
     def _updates(self, trajectory: Trajectory, center: Array, end: float) -> Array:
         """`(N, 6)` mm and degrees (as a rotation vector) about `center`, one row per update."""
-        step, rng = self.update_interval, np.random.default_rng(self.seed)
+        step = self.update_interval
+        rng = np.random.default_rng(self.seed)
         measured_at = np.arange(sample_count("update_interval", end, step)) * step - self.latency
         directions = rng.normal(size=(2, 2, 3))
         directions /= np.linalg.norm(directions, axis=-1, keepdims=True)
@@ -72,9 +72,9 @@ class ProspectiveCorrection(Method):
             directions * np.array([self.calibration_error, self.drift])[..., None]
         ).reshape(2, 6)
         frame = as_matrices(misplaced, center)
-        poses = frame @ trajectory.matrices(measured_at) @ _poses.inverse(frame)
+        poses = frame @ trajectory.matrices(measured_at) @ pose_math.inverse(frame)
         shifts = poses[:, :3] @ [*center, 1] - center
-        values = np.hstack([shifts, np.degrees(_poses.rotation_vectors(poses[:, :3, :3]))])
+        values = np.hstack([shifts, np.degrees(pose_math.rotation_vectors(poses[:, :3, :3]))])
         values += np.outer(measured_at / 60, drift) + rng.normal(size=values.shape) * np.repeat(
             self.noise, 3
         )
@@ -87,4 +87,4 @@ class ProspectiveCorrection(Method):
 
 
 def as_matrices(values: Array, center: Array) -> Array:
-    return _poses.from_vectors(np.radians(values[..., 3:]), values[..., :3], center)
+    return pose_math.from_vectors(np.radians(values[..., 3:]), values[..., :3], center)

@@ -1,12 +1,10 @@
 """Images on disk: augmented datasets, studies and sample data."""
 
-from ._augment import Output, augment
+from ..phantoms import RatScene, crawling_worm, mni_head, restless_rat, worm_phantom
 from ._pairs import paired_subjects
-from ._rat_video import RatScene, restless_rat
-from ._samples import mni_head
-from ._sidecars import load_simulation
-from ._study import Study, load_study, run_study
-from ._worm import crawling_worm, worm_phantom
+from .augmentation.run import Output, augment
+from .sidecars import load_simulation
+from .study.run import Study, load_study, run_study
 
 __all__ = [
     "Output",

@@ -8,8 +8,8 @@ import torchio as tio
 
 from .._core.errors import FileError, warn
 from .._core.files import PathLike
-from ._study import find_subjects
-from ._study_design import read_design
+from .study.design import read_design
+from .study.run import find_subjects
 
 
 def paired_subjects(root: PathLike, transform: Any = None, definition: PathLike = "mr-art") -> Any:
@@ -23,10 +23,13 @@ def paired_subjects(root: PathLike, transform: Any = None, definition: PathLike 
         transform: Applied to each subject when it is loaded.
         definition: A study's file, which says where the scans are.
     """
-    design, subjects, unpaired = read_design(definition), list[Any](), []
+    design = read_design(definition)
+    subjects = list[Any]()
+    unpaired = []
     still, *groups = (group for group in design.groups if group.source == "path")
     for label in find_subjects(design, root, {}, None):
-        rest, count = Path(root, still.path(label, root)), len(subjects)
+        rest = Path(root, still.path(label, root))
+        count = len(subjects)
         for group in groups:
             if rest.is_file() and (moved := Path(root, group.path(label, root))).is_file():
                 images = {"still": tio.ScalarImage(rest), "moved": tio.ScalarImage(moved)}
@@ -41,7 +44,8 @@ def paired_subjects(root: PathLike, transform: Any = None, definition: PathLike 
 
 class _Subjects:
     def __init__(self, subjects: list[Any], transform: Any) -> None:
-        self._subjects, self._transform = subjects, transform or copy.deepcopy
+        self._subjects = subjects
+        self._transform = transform or copy.deepcopy
 
     def __len__(self) -> int:
         return len(self._subjects)

@@ -7,13 +7,12 @@ from .._core.errors import MotionError, collected_notes
 from .._core.extras import require
 from .._core.files import PathLike
 from .._core.volumes import as_volume
-from ..acquisition._acquisition import Acquisition
-from ..datasets._samples import mni_head
-from ..evaluation._figures import new_figure, png_bytes
-from ..evaluation._motion_plots import plot_comparison
-from ..evaluation._similarity import ssim
-from ..transforms._fixed import NodMotion
-from ._worm_imaging import LONGEST_HORIZON, WormScan
+from ..acquisition import Acquisition
+from ..evaluation import plot_comparison, ssim
+from ..evaluation.plots.figures import new_figure, png_bytes
+from ..phantoms import WormScan, mni_head
+from ..phantoms.worm_imaging import LONGEST_HORIZON
+from ..transforms import NodMotion
 from ._worm_plots import NAMES, draw_frame, draw_slice
 
 
@@ -26,7 +25,7 @@ def explore_head(image: Any = None) -> Any:
     def draw(nods: int, degrees: float, seconds: float, delay: float, direction: str) -> Any:
         onsets = [onset + delay for onset in NodMotion(nods).onsets]
         motion = NodMotion(nods, degrees, seconds, Acquisition(direction), onsets=onsets)
-        moved = motion._move(data, still.affine)
+        moved = motion.apply_to(data, still.affine)
         shown = {"Simulated": (motion.trajectory, motion.acquisition)}
         return plot_comparison({"True": data, "Simulated": moved}, still.affine, shown), ssim(
             moved, data
@@ -44,14 +43,13 @@ def explore_head(image: Any = None) -> Any:
 
 def explore_worm(video: PathLike | None = None) -> Any:
     """A widget to try slices and predictions on a worm's video (extra `explorer`)."""
-    widgets, scan = require("ipywidgets", "explorer"), WormScan.of(video)
+    widgets = require("ipywidgets", "explorer")
+    scan = WormScan.of(video)
 
     def draw(position: float, horizon: int, prediction: str, frame: int) -> Any:
-        figure, truth, found = (
-            new_figure(7, 6),
-            scan.true_image(position),
-            scan.image(position, horizon, prediction),
-        )
+        figure = new_figure(7, 6)
+        truth = scan.true_image(position)
+        found = scan.image(position, horizon, prediction)
         panels = figure.subplot_mosaic("VV;TS")
         draw_frame(panels["V"], scan, frame, position, horizon, prediction)
         draw_slice(panels["T"], truth, "True")
@@ -69,21 +67,21 @@ def explore_worm(video: PathLike | None = None) -> Any:
 
 def _explorer(draw: Callable[..., Any], **controls: Any) -> Any:
     widgets = require("ipywidgets", "explorer")
-    picture, status = widgets.Image(format="png"), widgets.Label(layout={"max_width": "20rem"})
+    picture = widgets.Image(format="png")
+    status = widgets.Label(layout={"max_width": "20rem"})
 
     def update(_: Any = None) -> None:
         try:
             with collected_notes() as notes:
                 figure, score = draw(**{name: control.value for name, control in controls.items()})
-            picture.value, status.value = (
-                png_bytes(figure),
-                "; ".join([f"SSIM {score:.3f}", *notes]),
-            )
+            picture.value = png_bytes(figure)
+            status.value = "; ".join([f"SSIM {score:.3f}", *notes])
         except MotionError as error:
             status.value = str(error)
 
     for name, control in controls.items():
-        control.description, control.continuous_update = name.capitalize(), False
+        control.description = name.capitalize()
+        control.continuous_update = False
         control.observe(update, "value")
     update()
     return widgets.HBox(

@@ -8,18 +8,17 @@ from .._core.extras import require
 from .._core.files import PathLike
 from .._core.images import read_image
 from .._core.volumes import as_volume
-from ..acquisition._acquisition import Acquisition
-from ..datasets._samples import mni_head
-from ..evaluation import _report_parts as parts
-from ..evaluation._examination import Examination
-from ..evaluation._motion_plots import plot_comparison
-from ..evaluation._paired_results import PairedResults, measure_pairs
-from ..evaluation._pairs import Pair
-from ..evaluation._report import Report
-from ..evaluation._segmenters import BuiltinSegmenter
-from ..motion._trajectory import Trajectory
-from ..transforms._baseline import torchio_motion
-from ..transforms._fixed import NodMotion
+from ..acquisition import Acquisition
+from ..evaluation import BuiltinSegmenter, plot_comparison
+from ..evaluation import report_parts as parts
+from ..evaluation.examination import Examination
+from ..evaluation.paired_results import PairedResults, measure_pairs
+from ..evaluation.pairs import Pair
+from ..evaluation.report import Report
+from ..motion import Trajectory
+from ..phantoms import mni_head
+from ..transforms import NodMotion
+from ..transforms.baseline import torchio_motion
 from ._output import write_demo
 
 _METHOD = (
@@ -38,7 +37,7 @@ def head(output: PathLike, image: PathLike | None = None) -> Path:
     data = still.tensor()
     affine = still.affine
     nodding = {f"{count} nods": NodMotion(count) for count in (5, 10)}
-    images = {"Still": data, **{name: nod._move(data, affine) for name, nod in nodding.items()}}
+    images = {"Still": data, **{name: nod.apply_to(data, affine) for name, nod in nodding.items()}}
     images["TorchIO's motion"] = torchio_motion(data, affine, seed=0)
     motions = {"Still": (Trajectory([0]), Acquisition.mr_art())}
     motions |= {name: (nod.trajectory, nod.acquisition) for name, nod in nodding.items()}

@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from .._core.files import PathLike
-from ..evaluation._figures import save_figure
-from ..evaluation._report import Report
+from ..evaluation.plots.figures import save_figure
+from ..evaluation.report import Report
 
 
 def write_demo(output: PathLike, figure: Any, report: Report) -> Path:

@@ -12,16 +12,19 @@ from .._core.checks import Array
 from .._core.errors import collected_notes
 from .._core.extras import require
 from .._core.files import PathLike
-from ..datasets._rat_video import RatScene, restless_rat
-from ..evaluation._figures import new_figure
-from ..evaluation._motion_plots import plot_trajectory
-from ..evaluation._report import Report
-from ..evaluation._similarity import nrmse
-from ..motion._scores import ball_rms
-from ..tracking._markerless import track_head
+from ..evaluation import nrmse, plot_trajectory
+from ..evaluation.plots.figures import new_figure
+from ..evaluation.report import Report
+from ..motion.scores import ball_rms
+from ..phantoms import RatScene, restless_rat
+from ..tracking import track_head
 from ._output import write_demo
 
-_SHAPE, _SECONDS, _FRAME_RATE, _EVENTS, _SMOOTHING = (32, 44, 30), 4, 15, 250_000, 0.7
+_SHAPE = (32, 44, 30)
+_SECONDS = 4
+_FRAME_RATE = 15
+_EVENTS = 250_000
+_SMOOTHING = 0.7
 _AFFINE = np.vstack([np.column_stack([np.eye(3), -(np.array(_SHAPE) - 1) / 2]), [0, 0, 0, 1]])
 # Centre, radii and activity of the head, brain, striata, cerebellum and Harderian glands.
 _ORGANS = (
@@ -36,8 +39,11 @@ _ORGANS = (
 def pet(output: PathLike) -> Path:
     """Write `demo.png` and `report.html`, and return the picture's path."""
     frame = require("pandas", "demo").DataFrame
-    activity, motion, scanner = _rat_head(), restless_rat(_SECONDS), tomography.Scanner(axis="AP")
-    scene, times = RatScene(), np.arange(_SECONDS * _FRAME_RATE + 1) / _FRAME_RATE
+    activity = _rat_head()
+    motion = restless_rat(_SECONDS)
+    scanner = tomography.Scanner(axis="AP")
+    scene = RatScene()
+    times = np.arange(_SECONDS * _FRAME_RATE + 1) / _FRAME_RATE
     with collected_notes() as notes:
         tracked = track_head(
             list(zip(*scene.film(motion, times), strict=True)), scene.cameras, _FRAME_RATE
@@ -62,10 +68,8 @@ def pet(output: PathLike) -> Path:
         (name.replace("\n", " "), 100 * results[name].lost, nrmse(image, truth))
         for name, image in images.items()
     ]
-    picture, report = (
-        _plot(images, float(truth.max())),
-        Report("Motion-compensated PET of a rendered rat"),
-    )
+    picture = _plot(images, float(truth.max()))
+    report = Report("Motion-compensated PET of a rendered rat")
     report.figure(
         picture, f"{_EVENTS:,} simulated events, smoothed by a Gaussian of {_SMOOTHING} mm SD."
     )
@@ -94,7 +98,8 @@ def pet(output: PathLike) -> Path:
 
 
 def _rat_head() -> Array:
-    points, activity = maps.world_points(_AFFINE, _SHAPE), np.zeros(_SHAPE)
+    points = maps.world_points(_AFFINE, _SHAPE)
+    activity = np.zeros(_SHAPE)
     points[..., 0] = np.abs(points[..., 0])
     for centre, radii, level in _ORGANS:
         activity[np.linalg.norm((points - centre) / radii, axis=-1) < 1] = level

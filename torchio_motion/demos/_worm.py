@@ -5,16 +5,15 @@ from typing import Any
 
 from .._core.extras import require
 from .._core.files import PathLike
-from ..evaluation._report import Report
+from ..evaluation.report import Report
+from ..phantoms import WormScan, imageable
+from ..phantoms.worm_imaging import LONGEST_HORIZON, REPETITION_TIME
 from ._output import write_demo
-from ._worm_imaging import LONGEST_HORIZON, REPETITION_TIME, WormScan, imageable
 from ._worm_plots import NAMES, plot_scores, plot_slices
 
-_POSITION, _RATIO, _HORIZON = (
-    "Position s (0 = head)",
-    "MR pixels per video pixel",
-    "Horizon (frames)",
-)
+_POSITION = "Position s (0 = head)"
+_RATIO = "MR pixels per video pixel"
+_HORIZON = "Horizon (frames)"
 _ENOUGH = 0.5  # SSIM down to which motion counts as predicted
 
 

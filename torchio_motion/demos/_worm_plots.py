@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ..evaluation._figures import COLOURS, new_figure, tidy
-from ._worm_imaging import _LEAD, WormScan
+from ..evaluation.plots.figures import COLOURS, new_figure, tidy
+from ..phantoms import WormScan
+from ..phantoms.worm_imaging import LEAD
 
 NAMES = {
     "track": "Own track",
@@ -17,7 +18,8 @@ NAMES = {
 
 def draw_frame(axes: Any, scan: WormScan, line: int, s: float, horizon: int, method: str) -> None:
     """The frame of one k-space line, with the tracked centre line and the true and aimed slices."""
-    frame, body = _LEAD + line, scan.truth.length
+    frame = LEAD + line
+    body = scan.truth.length
     axes.imshow(scan.frames[frame], "gray", vmin=0, vmax=255)
     axes.plot(*scan.tracked.lines[frame].T, color="white", linewidth=0.8)
     axes.plot(*scan.tracked.lines[frame, 0], "o", color="white", markersize=4)

@@ -16,7 +16,7 @@ import numpy as np
 from .._core import checks
 from .._core.errors import MotionError, warn
 from .._core.extras import require
-from ._tables import read_mriqc
+from .tables import read_mriqc
 
 _FEWEST_SCANS = 20
 
@@ -34,7 +34,8 @@ class QualityRater:
 
         `trees` is the size of the forests that select features; mriqc-learn's own is 1000.
         """
-        trees, seed = checks.integer("trees", trees, minimum=1), checks.integer("seed", seed)
+        trees = checks.integer("trees", trees, minimum=1)
+        seed = checks.integer("seed", seed)
         package = require("mriqc_learn", "mriqc")
         source = importlib.resources.files(package) / "datasets" / "abide.tsv"
         rated = require("pandas", "mriqc").read_csv(source, sep="\t").dropna(subset="rater_3")
@@ -65,7 +66,8 @@ class QualityRater:
         if whole.sum() < _FEWEST_SCANS:
             warn(f"scaling {whole.sum()} scans by their own quartiles is unreliable")
         # The scaler remembers each site it meets, so it must not carry over to the next table.
-        scaler, known = deepcopy(self.pipeline[:-1]), scans[whole].assign(site="new")
+        scaler = deepcopy(self.pipeline[:-1])
+        known = scans[whole].assign(site="new")
         features = known.astype({"site": object})
         for _, step in scaler.steps:
             features = step.transform(features)
@@ -86,7 +88,8 @@ def _mriqc_learn(seed: int) -> Iterator[Any]:
         if added:
             del sys.modules["pkg_resources"]
     steps, state = production.pp, np.random.get_state()  # noqa: NPY002
-    encoder, rng = steps.OneHotEncoder, steps.rng
+    encoder = steps.OneHotEncoder
+    rng = steps.rng
     steps.OneHotEncoder = lambda sparse: encoder(sparse_output=sparse)
     steps.rng = np.random.default_rng(seed)
     np.random.seed(seed)  # noqa: NPY002 (its forests take no seed of their own)
@@ -95,5 +98,6 @@ def _mriqc_learn(seed: int) -> Iterator[Any]:
             warnings.simplefilter("ignore", FutureWarning)
             yield production
     finally:
-        steps.OneHotEncoder, steps.rng = encoder, rng
+        steps.OneHotEncoder = encoder
+        steps.rng = rng
         np.random.set_state(state)  # noqa: NPY002

@@ -6,9 +6,9 @@ import SimpleITK as sitk
 from .._core.checks import Array
 from .._core.errors import ImageError
 from .._core.volumes import ImageLike, Volume, as_volume, on_grid
-from ..motion import _poses
-from ._head_masks import coarse, to_sitk
-from ._region import rigid_core
+from ..motion import pose_math
+from .region import rigid_core
+from .segmentation.head_masks import coarse, to_sitk
 
 _SAMPLES = 30_000
 
@@ -41,7 +41,7 @@ def register(moved: ImageLike, still: ImageLike) -> Array:
     except RuntimeError as error:
         raise ImageError(f"registration failed: {str(error).splitlines()[-1]}") from None
     turn = np.reshape(pose.GetMatrix(), (3, 3))
-    return _poses.rigid(turn, np.array(pose.GetTranslation()), np.array(pose.GetCenter()))
+    return pose_math.rigid(turn, np.array(pose.GetTranslation()), np.array(pose.GetCenter()))
 
 
 def displacement(moved: Volume, still: Volume) -> Array | None:
@@ -49,7 +49,7 @@ def displacement(moved: Volume, still: Volume) -> Array | None:
     movement = register(moved, still)
     grid = still.grid
     points = grid.center + np.vstack([np.eye(3), -np.eye(3)]) * grid.extent / 4
-    shift = np.linalg.norm(_poses.apply(movement, points) - points, axis=1).max()
+    shift = np.linalg.norm(pose_math.apply(movement, points) - points, axis=1).max()
     return movement if shift > 0.2 * grid.spacing.min() else None
 
 

@@ -9,9 +9,9 @@ import numpy as np
 from .._core.checks import Array
 from .._core.errors import warn
 from .._core.volumes import ImageLike, Volume, as_volume
-from ..motion._trajectory import Trajectory
-from ..transforms._fixed import NodMotion, TrajectoryMotion
-from ..transforms._torchio import make_image
+from ..motion import Trajectory
+from ..transforms import NodMotion, TrajectoryMotion
+from ..transforms.torchio_base import make_image
 
 # Shifts within a smaller share of the scan would only feign a small spread.
 _MIN_ROOM = 0.02
@@ -92,7 +92,7 @@ def cue_shifts(transform: TrajectoryMotion, duration: float, repeats: int) -> Ar
 def _shifted_scans(
     name: str, transform: TrajectoryMotion, still: Volume, repeats: int
 ) -> Iterator[tuple[float, Volume]]:
-    duration = transform.acquisition.for_image(still.affine, still.data.shape)._seconds
+    duration = transform.acquisition.for_image(still.affine, still.data.shape).known_duration
     shifts = cue_shifts(transform, duration, repeats)
     if not shifts.any():
         warn(

@@ -12,16 +12,16 @@ from .._core import checks
 from .._core.errors import MotionError, warn
 from .._core.extras import require
 from .._core.volumes import ImageLike, Volume
-from ..motion._trajectory import Trajectory
-from ..transforms._fixed import NodMotion, TrajectoryMotion
-from ._examination import Examination
-from ._pairs import MASKS, Masks, Pair, label_dice
-from ._quality import distinct_names, failure, named_segmenters
+from ..motion import Trajectory
+from ..transforms import NodMotion, TrajectoryMotion
 from ._repeats import Transform, repeated_scans
-from ._segmenters import Segmenter
-from ._similarity import nrmse
-from ._statistics import RATIO_METRICS, RIPPLE
-from ._sweep_plot import plot_sweep
+from .examination import Examination
+from .measuring import distinct_names, failure, named_segmenters
+from .metrics.similarity import nrmse
+from .pairs import MASKS, Masks, Pair, label_dice
+from .plots.sweep import plot_sweep
+from .segmentation.segmenters import Segmenter
+from .statistics import RATIO_METRICS, RIPPLE
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -8,11 +8,11 @@ import torch
 from .._core import checks
 from .._core.checks import Array
 from .._core.errors import MotionError
-from ..motion._deformation import Waveform
-from ..motion._scores import BALL_RADIUS
+from ..motion import Waveform
+from ..motion.scores import BALL_RADIUS
 from ._raw import KSpace
-from ._readout import Readout
 from ._reconstruction import reconstruct
+from .readout import Readout
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,16 +37,20 @@ def bin_states(raw: KSpace, states: int = 4, signal: Waveform | None = None) -> 
     `signal` is a measured waveform. By default it is the deformation's, or else the main component
     of the true poses.
     """
-    readout, count = raw._readout, checks.integer("states", states, minimum=1)
+    readout = raw._readout
+    count = checks.integer("states", states, minimum=1)
     averages = readout.lines.averages
     if averages < 2:
         raise MotionError("binning needs each line more than once: give Acquisition some averages")
-    values = _signal(readout) if signal is None else Waveform._of(signal).at(readout.times)
+    values = _signal(readout) if signal is None else Waveform.coerce(signal).at(readout.times)
     values = readout.in_storage_order(values).reshape(averages, -1, values.shape[1])
     cuts = np.quantile(values, np.linspace(0, 1, 2 * count + 1))
-    rows, images, coverage = raw._rows(), [], []
+    rows = raw._rows()
+    images = []
+    coverage = []
     for low, level, high in zip(cuts[:-1:2], cuts[1::2], cuts[2::2], strict=True):
-        inside, gaps = (values >= low) & (values <= high), np.abs(values - level)
+        inside = (values >= low) & (values <= high)
+        gaps = np.abs(values - level)
         chosen = np.where(inside.any(axis=0), inside, gaps == gaps.min(axis=0))
         weights = (averages * chosen / chosen.sum(axis=0)).reshape(-1, values.shape[2], 1)
         image = reconstruct(rows * torch.from_numpy(weights.astype(np.float32)), readout)

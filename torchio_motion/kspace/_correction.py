@@ -7,8 +7,9 @@ import torch
 
 from .._core import checks
 from .._core.errors import AcquisitionError
-from ..acquisition._coils import Coils
-from ..motion._trajectory import Trajectory, as_trajectory
+from ..acquisition.coils import Coils
+from ..motion import Trajectory
+from ..motion.trajectory import as_trajectory
 from ._differentiable import sampling_points
 from ._nufft import Finufft
 from ._raw import KSpace
@@ -27,7 +28,8 @@ class MotionOperator:
     """
 
     def __init__(self, raw: KSpace, trajectory: Trajectory | None = None) -> None:
-        readout, grid = raw._readout, raw._readout.encoding.grid
+        readout = raw._readout
+        grid = raw._readout.encoding.grid
         if readout.lines.sliced and readout.times.shape[1] > 1:
             raise AcquisitionError("retrospective correction needs a 3-D scan or a single slice")
         if trajectory is not None:
@@ -35,7 +37,8 @@ class MotionOperator:
                 as_trajectory(trajectory).resolve(grid.affine, grid.shape).matrices(readout.times)
             )
             readout = dataclasses.replace(readout, true=poses, seen=poses, phases=None)
-        self._raw, self.measured = raw, raw._rows()
+        self._raw = raw
+        self.measured = raw._rows()
         seen = torch.tensor(readout.in_storage_order(readout.seen).copy())[:, :, None]
         points, self._factor = sampling_points(readout.encoding, readout.bins, seen, torch.empty(0))
         self._plan = Finufft(points, readout.encoding.shape)
@@ -48,14 +51,16 @@ class MotionOperator:
         ]
 
     def forward(self, image: torch.Tensor) -> torch.Tensor:
-        volume, lines = image[0].permute(self._raw.axes), torch.zeros_like(self.measured)
+        volume = image[0].permute(self._raw.axes)
+        lines = torch.zeros_like(self.measured)
         for coil, pattern, weight in self._terms:
             exposed = (volume * pattern).to(torch.complex64)
             lines[coil] += self._plan.forward(exposed).view(self._factor.shape) * weight[..., None]
         return lines * self._factor
 
     def adjoint(self, lines: torch.Tensor) -> torch.Tensor:
-        lines, volume = lines * self._factor.conj(), torch.zeros((), dtype=torch.complex64)
+        lines = lines * self._factor.conj()
+        volume = torch.zeros((), dtype=torch.complex64)
         for coil, pattern, weight in self._terms:
             back = self._plan.adjoint((lines[coil] * weight[..., None].conj()).flatten())
             volume = volume + back * pattern.conj()
@@ -83,7 +88,9 @@ def correct(
     residual = operator.adjoint(operator.measured)
     weight = checks.number("regularization", regularization, minimum=0) * residual.numel()
     residual = residual / residual.numel()  # keeps the squares within single precision
-    image, direction, size = torch.zeros_like(residual), residual, _dot(residual, residual)
+    image = torch.zeros_like(residual)
+    direction = residual
+    size = _dot(residual, residual)
     negligible = 1e-12 * size
     for _ in range(steps):
         if size <= negligible:
@@ -92,7 +99,8 @@ def correct(
             operator.adjoint(operator.forward(direction)) + weight * direction
         ) / image.numel()
         step = size / _dot(direction, change)
-        image, residual = image + step * direction, residual - step * change
+        image = image + step * direction
+        residual = residual - step * change
         size, before = _dot(residual, residual), size
         direction = residual + size / before * direction
     return image.abs()

@@ -7,10 +7,10 @@ from .._core import checks
 from .._core.checks import Array, ArrayLike
 from .._core.errors import TrajectoryError
 from .._core.grid import Grid
-from ..acquisition._acquisition import Acquisition
-from ._encoding import Encoding, band_limit
-from ._intensity import as_image, levels, magnitude
+from ..acquisition import Acquisition
+from ..plan.encoding import Encoding, band_limit
 from ._nufft import BACKENDS, nufft
+from .intensity import as_image, levels, magnitude
 
 
 def simulate_poses(
@@ -38,7 +38,8 @@ def simulate_poses(
     count = len(Acquisition(phase_encode).plane_times(affine, image.shape))
     checks.array("poses", poses, (count, 6), TrajectoryError)
     pivot = grid.center if center is None else checks.array("center", center, (3,))
-    encoding, poses = Encoding.of(grid, phase_encode), torch.as_tensor(poses).cpu().double()
+    encoding = Encoding.of(grid, phase_encode)
+    poses = torch.as_tensor(poses).cpu().double()
     world = _matrices(poses, torch.tensor(pivot))[encoding.centred_index(0)]
     planes = np.flatnonzero(poses.detach().numpy()[encoding.centred_index(0)].any(axis=1))
     planes = np.arange(count) if poses.requires_grad else planes
@@ -50,10 +51,12 @@ def _matrices(poses: torch.Tensor, center: torch.Tensor) -> torch.Tensor:
     for angle, (i, j) in zip(torch.deg2rad(poses[:, :3]).T, ((1, 2), (2, 0), (0, 1)), strict=True):
         about = torch.eye(3).to(poses).repeat(len(poses), 1, 1)
         about[:, i, i] = about[:, j, j] = angle.cos()
-        about[:, j, i], about[:, i, j] = angle.sin(), -angle.sin()
+        about[:, j, i] = angle.sin()
+        about[:, i, j] = -angle.sin()
         turn = about @ turn
     matrices = torch.eye(4).to(poses).repeat(len(poses), 1, 1)
-    matrices[:, :3, :3], matrices[:, :3, 3] = turn, center - turn @ center + poses[:, 3:]
+    matrices[:, :3, :3] = turn
+    matrices[:, :3, 3] = center - turn @ center + poses[:, 3:]
     return matrices
 
 
@@ -65,7 +68,8 @@ def replace_in_torch(
     if not len(planes):
         return image.clone()
     points, factor = sampling_points(encoding, planes, poses, image.real)
-    bins, channels = torch.as_tensor(planes, device=image.device), []
+    bins = torch.as_tensor(planes, device=image.device)
+    channels = []
     for volume in image:
         background, floor = levels(volume) or (0, 0)
         still = (volume - background).permute(encoding.axes).to(factor.dtype)

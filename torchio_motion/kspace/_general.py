@@ -15,7 +15,7 @@ import torch
 from scipy.fft import next_fast_len
 
 from .._core.checks import Array
-from ._encoding import Encoding, band_limit, shift_phase, source_frequencies
+from ..plan.encoding import Encoding, band_limit, shift_phase, source_frequencies
 from ._workers import FINUFFT_OPTIONS, in_threads, slabs
 
 _MARGIN = 8  # grid steps: the reach of the widest kernel that FINUFFT has
@@ -33,10 +33,13 @@ def sample_general(volume: Array, encoding: Encoding, planes: Array, poses: Arra
     samples = np.empty((len(planes), *volume.shape[1:]), np.complex64)
 
     def interpolate(band: Array) -> None:
-        k, moves = encoding.wave_vectors(planes[band]), poses[band]
-        start, stop = int(low[band].min()), int(high[band].max())
+        k = encoding.wave_vectors(planes[band])
+        moves = poses[band]
+        start = int(low[band].min())
+        stop = int(high[band].max())
         points = [source_frequencies(k, moves, axis) for axis in range(3)]
-        outside, limit = np.zeros(points[0].shape, bool), band_limit(moves)
+        outside = np.zeros(points[0].shape, bool)
+        limit = band_limit(moves)
         for component in points:
             outside |= np.abs(component) > limit
         # FINUFFT spreads whatever rows it is given over [-pi, pi).
@@ -80,7 +83,8 @@ def _row_range(
 def _kernel() -> tuple[Array, Array]:
     """FINUFFT's interpolation kernel along one axis, measured as the response to one grid point,
     since its formula is not public and changes between releases."""
-    size, steps = 4 * _MARGIN, 64
+    size = 4 * _MARGIN
+    steps = 64
     impulse = np.zeros((size,) * 3, np.complex64)
     impulse[(size // 2,) * 3] = 1
     offsets = np.arange(-_MARGIN * steps, _MARGIN * steps + 1) / steps

@@ -25,12 +25,11 @@ def grappa(
     samples = torch.as_tensor(kspace).to(torch.complex64)
     if samples.ndim != 4:
         raise AcquisitionError(f"kspace must be (coils, P, Q, R), not {tuple(samples.shape)}")
-    step, count = checks.integer("acceleration", acceleration, minimum=1), samples.shape[1]
+    step = checks.integer("acceleration", acceleration, minimum=1)
+    count = samples.shape[1]
     lines = checks.integer("calibration_lines", calibration_lines, minimum=step + 1, maximum=count)
-    filled, centre = (
-        torch.fft.ifftshift(samples, (2, 3)),
-        np.arange(lines) + count // 2 - lines // 2,
-    )
+    filled = torch.fft.ifftshift(samples, (2, 3))
+    centre = np.arange(lines) + count // 2 - lines // 2
     fill(filled, np.arange(count), step, centre, 0, regularization)
     return torch.fft.fftshift(torch.fft.fft2(filled), (2, 3))
 
@@ -47,7 +46,8 @@ def fill(
 
     `bins` gives each centred plane's index along P. Q and R are in FFT order.
     """
-    count, centre = len(bins), centre[centre >= first]
+    count = len(bins)
+    centre = centre[centre >= first]
     regular = [p for p in range(first, count) if (p - count // 2) % step == 0]
     reach = 2 * step if len(centre) >= 4 * step + 4 else step
     groups = defaultdict(list)

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._core.extras import require
 from .._core.files import PathLike, atomic
-from ..acquisition._lines import calibration_planes
+from ..acquisition.lines import calibration_planes
 
 _FORMAT_VERSION = 1
 _LPS = np.array([-1, -1, 1])
@@ -14,7 +14,8 @@ _LARMOR = 127_740_000  # Hz at 3 T: the header requires a value, and the simulat
 
 
 def write_ismrmrd(kspace: Any, path: PathLike) -> None:
-    ismrmrd, readout = require("ismrmrd", "ismrmrd"), kspace._readout
+    ismrmrd = require("ismrmrd", "ismrmrd")
+    readout = kspace._readout
     order = [1 + axis for axis in kspace.axes]
     samples = kspace.samples.permute(0, *(1 + a for a in order[:2]), 1, 1 + order[2]).numpy()
     lines = samples.shape[:3]
@@ -45,10 +46,14 @@ def write_ismrmrd(kspace: Any, path: PathLike) -> None:
 
 def _records(ismrmrd: Any, readout: Any, where: Any, times: Any, shape: tuple[int, ...]) -> Any:
     records = np.zeros(len(times), ismrmrd.hdf5.acquisition_dtype)
-    head, encoding, acquisition = records["head"], readout.encoding, readout.acquisition
-    head["version"], head["scan_counter"] = 1, np.arange(len(times))
+    head = records["head"]
+    encoding = readout.encoding
+    acquisition = readout.acquisition
+    head["version"] = 1
+    head["scan_counter"] = np.arange(len(times))
     head["acquisition_time_stamp"] = np.rint(times * 1000)
-    head["number_of_samples"], head["center_sample"] = shape[4], shape[4] // 2
+    head["number_of_samples"] = shape[4]
+    head["center_sample"] = shape[4] // 2
     head["available_channels"] = head["active_channels"] = shape[3]
     counters = (
         "average",

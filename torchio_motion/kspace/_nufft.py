@@ -42,7 +42,8 @@ class TorchNufft:
     with the kernel `exp(beta (sqrt(1 - z^2) - 1))` of Barnett et al. (2019)."""
 
     def __init__(self, points: torch.Tensor, shape: tuple[int, ...]) -> None:
-        self._points, self._shape = points.detach(), shape
+        self._points = points.detach()
+        self._shape = shape
         self._width = 12 if points.dtype == torch.float64 else 5
         self._fine = [2 * size if size > 1 else 1 for size in shape]
         self._tapers = [self._taper(size) for size in shape]
@@ -118,7 +119,8 @@ class _Sample(torch.autograd.Function):
     @torch.autograd.function.once_differentiable
     def backward(ctx: Any, grad: torch.Tensor) -> tuple[Any, Any, None]:
         volume, points = ctx.saved_tensors
-        plan, slopes = ctx.backend(points, tuple(volume.shape)), []
+        plan = ctx.backend(points, tuple(volume.shape))
+        slopes = []
         for axis, size in enumerate(volume.shape if ctx.needs_input_grad[1] else ()):
             n = (torch.arange(size).to(points) - size // 2).view([-1] + [1] * (2 - axis))
             slopes.append((grad.conj() * plan.forward(-1j * n * volume)).real)

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 
 from .._core.checks import Array
-from ._encoding import Encoding, band_limit, shift_phase, source_frequencies
+from ..plan.encoding import Encoding, band_limit, shift_phase, source_frequencies
 from ._planes import fft_in_place, phase_transform
 from ._workers import FINUFFT_OPTIONS, in_threads
 
@@ -61,7 +61,8 @@ def _turn_slices(slices: Array, points: list[Array], out: Array) -> None:
     `A(k) = (Z(k) + conj Z(-k)) / 2` and `B(k) = (Z(k) - conj Z(-k)) / 2i`.
     """
     if slices.strides[1] < slices.strides[2]:
-        slices, points = slices.swapaxes(1, 2), points[::-1]
+        slices = slices.swapaxes(1, 2)
+        points = points[::-1]
     paired = not np.iscomplexobj(slices)
     coordinates = [np.append(p, -p) if paired else p.ravel() for p in points]
     batch = min(_BATCH, (len(slices) + 1) // 2 if paired else len(slices))
@@ -73,17 +74,21 @@ def _turn_slices(slices: Array, points: list[Array], out: Array) -> None:
         packed = np.zeros((batch, *slices.shape[1:]), np.complex64)
         for start in share * step:
             # A compact copy first, in case this axis is the innermost one in memory.
-            block, target = slices[start : start + step].copy("K"), out[start : start + step]
+            block = slices[start : start + step].copy("K")
+            target = out[start : start + step]
             if len(block) < step:
                 packed[:] = 0
             if not paired:
                 packed[: len(block)] = block
                 target[:] = plan.execute(packed).reshape(batch, *out.shape[1:])[: len(block)]
                 continue
-            even, odd = (len(block) + 1) // 2, len(block) // 2
-            packed.real[:even], packed.imag[:odd] = block[0::2], block[1::2]
+            even = (len(block) + 1) // 2
+            odd = len(block) // 2
+            packed.real[:even] = block[0::2]
+            packed.imag[:odd] = block[1::2]
             both = plan.execute(packed).reshape(batch, 2, *out.shape[1:])
-            plus, minus = both[:, 0], both[:, 1].conj()
+            plus = both[:, 0]
+            minus = both[:, 1].conj()
             target[0::2] = ((plus + minus) * 0.5)[:even]
             target[1::2] = ((plus - minus) * -0.5j)[:odd]
 

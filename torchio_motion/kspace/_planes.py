@@ -24,7 +24,8 @@ def fft_in_place(planes: Array, dims: tuple[int, ...] = (1, 2), *, inverse: bool
 def phase_transform(volume: Array, planes: Array) -> Array:
     """FFT bins `planes` of `volume` along the phase axis alone."""
     result = np.empty((len(planes), *volume.shape[1:]), np.complex64)
-    source, target = _by_slab(volume), _by_slab(result)
+    source = _by_slab(volume)
+    target = _by_slab(result)
     basis = _fourier_rows(planes, len(volume)) if _low_rank(volume, planes) else None
     for piece in slabs(len(source), source[0].numel()):
         if basis is None:
@@ -42,12 +43,15 @@ def replace_planes(
     A real `out` receives the magnitude, taken after adding `pedestal`. `samples` is used up.
     """
     fft_in_place(samples, inverse=True)
-    source, moved, target = _by_slab(volume), _by_slab(samples), _by_slab(out)
+    source = _by_slab(volume)
+    moved = _by_slab(samples)
+    target = _by_slab(out)
     pieces = slabs(len(source), source[0].numel())
     if _low_rank(volume, planes) and not np.iscomplexobj(out):
         basis = _fourier_rows(planes, len(volume))
         cos, minus_sin = basis.chunk(2)
-        to_real, to_imag = basis.T / len(volume), torch.cat([-minus_sin, cos]).T / len(volume)
+        to_real = basis.T / len(volume)
+        to_imag = torch.cat([-minus_sin, cos]).T / len(volume)
         for piece in pieces:
             still = source[piece].contiguous()
             change = torch.cat([moved[piece].real, moved[piece].imag], dim=1) - basis @ still

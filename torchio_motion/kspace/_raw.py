@@ -11,14 +11,13 @@ from .._core.checks import Array, ArrayLike
 from .._core.errors import ImageError
 from .._core.files import PathLike
 from .._core.grid import Grid
-from ..acquisition._acquisition import Acquisition
-from ..acquisition._coils import coil_maps
-from ..motion._trajectory import Trajectory
-from ._intensity import as_image
+from ..acquisition import Acquisition, coil_maps
+from ..motion import Trajectory
 from ._ismrmrd import write_ismrmrd
-from ._readout import Readout
 from ._reconstruction import reconstruct
 from ._scanner import encoded_dims, raw_data
+from .intensity import as_image
+from .readout import Readout
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,8 +80,11 @@ def acquire(
     readout = Readout.of(
         Grid.of(affine, image.shape), trajectory, acquisition, reference, **effects
     )
-    encoding, lines, grid = readout.encoding, readout.lines, readout.encoding.grid
-    raw, dims = raw_data(image[0].permute(encoding.axes), readout), encoded_dims(readout)
+    encoding = readout.encoding
+    lines = readout.lines
+    grid = readout.encoding.grid
+    raw = raw_data(image[0].permute(encoding.axes), readout)
+    dims = encoded_dims(readout)
     full = torch.zeros((len(raw), lines.averages, *encoding.shape), dtype=torch.complex64)
     full[:, readout.lines.row_averages, readout.bins] = raw
     full = torch.fft.fftshift(full.mul_(_centring(readout)), [2 + dim for dim in dims])

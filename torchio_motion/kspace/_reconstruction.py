@@ -3,31 +3,32 @@
 import numpy as np
 import torch
 
-from ..acquisition._coils import Coils
-from ..acquisition._lines import calibration_planes, first_plane
+from ..acquisition.coils import Coils
+from ..acquisition.lines import calibration_planes, first_plane
 from ._grappa import fill
-from ._readout import Readout
 from ._scanner import encoded_dims, object_phase
+from .readout import Readout
 
 
 def reconstruct(raw: torch.Tensor, readout: Readout) -> torch.Tensor:
     """`(P, Q, R)` from `(coils, rows, Q, R)`. Coils are combined by their known sensitivities."""
-    acquisition, encoding, lines = readout.acquisition, readout.encoding, readout.lines
+    acquisition = readout.acquisition
+    encoding = readout.encoding
+    lines = readout.lines
     kspace = torch.zeros((len(raw), *encoding.shape), dtype=torch.complex64)
     kspace.index_add_(1, torch.from_numpy(readout.bins), raw, alpha=1 / lines.averages)
     del raw
     left = encoded_dims(readout)
     if acquisition.acceleration > 1:
-        bins, count = np.argsort(encoding.centred_index(0)), lines.count
+        bins = np.argsort(encoding.centred_index(0))
+        count = lines.count
         planes = calibration_planes(acquisition, count), first_plane(acquisition, count)
         for part in kspace.split(1, dim=2) if lines.sliced else [kspace]:
             fill(part, bins, acquisition.acceleration, *planes)
         left = (0,)
-    coils, image, power = (
-        Coils(acquisition, encoding.grid),
-        torch.zeros_like(kspace[0]),
-        torch.zeros(()),
-    )
+    coils = Coils(acquisition, encoding.grid)
+    image = torch.zeros_like(kspace[0])
+    power = torch.zeros(())
     for coil, samples in enumerate(kspace):
         gain = coils.on(encoding.affine, encoding.shape, coil)
         image.addcmul_(torch.fft.ifftn(samples, dim=left), gain.conj())

@@ -8,7 +8,7 @@ one for each line of it.
 import numpy as np
 
 from .._core.checks import Array
-from ._encoding import Encoding, shift_phase
+from ..plan.encoding import Encoding, shift_phase
 from ._general import sample_general
 from ._one_axis import sample_one_axis
 from ._planes import fft_in_place, phase_transform

@@ -11,12 +11,12 @@ import torch
 
 from .._core import maps
 from .._core.checks import Array
-from ..acquisition._coils import Coils
-from ..acquisition._field import RADIUS, harmonics
-from ..motion import _poses
-from ._readout import Readout
+from ..acquisition.coils import Coils
+from ..acquisition.field import RADIUS, harmonics
+from ..motion import pose_math
 from ._sampling import sample_planes
 from ._terms import Exposure, deformed
+from .readout import Readout
 
 
 def encoded_dims(readout: Readout) -> tuple[int, ...]:
@@ -25,7 +25,9 @@ def encoded_dims(readout: Readout) -> tuple[int, ...]:
 
 def object_phase(readout: Readout) -> torch.Tensor:
     """A seeded first- and second-order phase, as a unit complex volume."""
-    acquisition, encoding, grid = readout.acquisition, readout.encoding, readout.encoding.grid
+    acquisition = readout.acquisition
+    encoding = readout.encoding
+    grid = readout.encoding.grid
     if not acquisition.phase:
         return torch.ones((), dtype=torch.complex64)
     weights = np.random.default_rng([acquisition.seed, 1]).normal(size=8)
@@ -43,7 +45,8 @@ def raw_data(volume: torch.Tensor, readout: Readout, channel: int = 0) -> torch.
     coils = Coils(readout.acquisition, readout.encoding.grid)
     if readout.acquisition.phase:
         volume = volume * object_phase(readout)
-    exposure, bins = Exposure(volume, readout, coils), readout.bins
+    exposure = Exposure(volume, readout, coils)
+    bins = readout.bins
     poses = readout.in_storage_order(readout.seen)
     result = torch.zeros((coils.count, len(bins), *volume.shape[1:]), dtype=torch.complex64)
     for state, share in deformed(volume, readout):
@@ -63,14 +66,16 @@ def raw_data(volume: torch.Tensor, readout: Readout, channel: int = 0) -> torch.
 
 
 def _sample(volume: torch.Tensor, readout: Readout, bins: Array, poses: Array) -> torch.Tensor:
-    encoding, voxels = readout.encoding, volume.contiguous().numpy()
+    encoding = readout.encoding
+    voxels = volume.contiguous().numpy()
     if not readout.lines.sliced or volume.shape[1] == 1:
         return torch.from_numpy(sample_planes(voxels, encoding, bins, poses[:, :, None]))
     # A slice is excited where the scanner puts it: it is that slice of the whole moved volume.
     result = torch.fft.fftn(volume, dim=(0, 2))[bins]
     columns, group = np.unique(poses, axis=1, return_inverse=True)
     for i, column in enumerate(columns.swapaxes(0, 1)):
-        rows, slices = np.flatnonzero(~_poses.is_identity(column)), np.flatnonzero(group == i)
+        rows = np.flatnonzero(~pose_math.is_identity(column))
+        slices = np.flatnonzero(group == i)
         if rows.size:
             moved = sample_planes(voxels, encoding, bins[rows], column[rows, None, None])
             waves = np.exp(1j * np.outer(slices, encoding.frequencies(1))) / volume.shape[1]
@@ -81,15 +86,16 @@ def _sample(volume: torch.Tensor, readout: Readout, bins: Array, poses: Array) -
 
 def _noise(volume: torch.Tensor, readout: Readout, channel: int) -> Iterator[torch.Tensor]:
     """Each coil's white noise. It is drawn as an RAS image, so that storage does not matter."""
-    acquisition, encoding, grid = readout.acquisition, readout.encoding, readout.encoding.grid
+    acquisition = readout.acquisition
+    encoding = readout.encoding
+    grid = readout.encoding.grid
     size = volume.abs()
     level = float(size[size >= min(size.mean(), size.max())].mean()) / (acquisition.snr or 1)
     seed = np.random.default_rng([acquisition.seed, 2, channel]).integers(2**62)
-    generator, shape = torch.Generator().manual_seed(int(seed)), [grid.shape[a] for a in grid.axes]
-    flips, order = (
-        [w for w in range(3) if grid.signs[w] < 0],
-        [grid.axes.index(a) for a in encoding.axes],
-    )
+    generator = torch.Generator().manual_seed(int(seed))
+    shape = [grid.shape[a] for a in grid.axes]
+    flips = [w for w in range(3) if grid.signs[w] < 0]
+    order = [grid.axes.index(a) for a in encoding.axes]
     for _ in range(acquisition.coils):
         averages = []
         for bins in readout.bins.reshape(acquisition.averages, -1):

@@ -10,21 +10,18 @@ from .._core import checks
 from .._core.checks import Array, ArrayLike
 from .._core.errors import AcquisitionError
 from .._core.grid import Grid
-from ..acquisition._acquisition import Acquisition
-from ..acquisition._field import FieldChange
-from ..compensation._scan import CompensationReport
-from ..motion import _poses
-from ..motion._deformation import Deformation
-from ..motion._trajectory import Trajectory
+from ..acquisition import Acquisition, FieldChange
+from ..compensation import CompensationReport
+from ..motion import Deformation, Trajectory, pose_math
+from ..plan.encoding import Encoding
 from ._differentiable import replace_in_torch
-from ._encoding import Encoding
-from ._intensity import as_image, levels, magnitude
 from ._nufft import BACKENDS
 from ._planes import replace_planes
-from ._readout import Readout
 from ._reconstruction import reconstruct
 from ._sampling import sample_planes
 from ._scanner import raw_data
+from .intensity import as_image, levels, magnitude
+from .readout import Readout
 
 
 def simulate(
@@ -98,7 +95,7 @@ def _replace_moved_planes(
     by_stride = tuple(sorted(range(3), key=lambda axis: -image.stride(axis + 1)))
     encoding = Encoding.of(readout.encoding.grid, readout.acquisition.phase_encode, by_stride)
     poses = readout.in_storage_order(readout.seen)[np.argsort(readout.bins)]
-    planes = np.flatnonzero(~_poses.is_identity(poses).all(axis=1))
+    planes = np.flatnonzero(~pose_math.is_identity(poses).all(axis=1))
     if not planes.size:
         return image.clone()
     poses = np.expand_dims(poses[planes], 2 if encoding.axes == readout.encoding.axes else 1)
@@ -117,7 +114,8 @@ def _replace_moved_planes(
 
 
 def _scan(image: torch.Tensor, readout: Readout) -> torch.Tensor:
-    axes, result = readout.encoding.axes, torch.empty_like(image)
+    axes = readout.encoding.axes
+    result = torch.empty_like(image)
     for channel, (volume, out) in enumerate(zip(image, result, strict=True)):
         background, floor = levels(volume) or (0, 0)
         still = (volume - background).permute(axes).contiguous()

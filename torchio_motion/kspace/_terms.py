@@ -16,23 +16,26 @@ from scipy.interpolate import BarycentricInterpolator
 from .._core import maps
 from .._core.checks import Array
 from .._core.errors import TrajectoryError, warn
-from ..acquisition._coils import Coils
-from ..acquisition._field import harmonics
-from ..motion import _poses
-from ._readout import Readout
+from ..acquisition.coils import Coils
+from ..acquisition.field import harmonics
+from ..motion import pose_math
 from ._workers import FINUFFT_OPTIONS, slabs
+from .readout import Readout
 
 _Terms = Iterator[tuple[torch.Tensor, Array]]
-_TOLERANCE, _MOST_TERMS, _POINTS = 2e-3, 96, 320
+_TOLERANCE = 2e-3
+_MOST_TERMS = 96
+_POINTS = 320
 
 
 def deformed(volume: torch.Tensor, readout: Readout) -> _Terms:
     """One resampled volume for each motion state; lines between states are interpolated."""
-    levels, encoding = readout.levels, readout.encoding
+    levels = readout.levels
+    encoding = readout.encoding
     if levels is None or readout.deformation is None:
         yield volume, np.ones(readout.times.shape)
         return
-    field = readout.deformation._at(
+    field = readout.deformation.displacement_at(
         maps.world_points(encoding.affine, encoding.shape), encoding.grid
     )
     shift = np.einsum("ij,j...->i...", np.linalg.inv(encoding.affine)[:3, :3].astype("f4"), field)
@@ -77,7 +80,8 @@ class Exposure:
     """
 
     def __init__(self, volume: torch.Tensor, readout: Readout, coils: Coils) -> None:
-        self._readout, self._coils = readout, coils
+        self._readout = readout
+        self._coils = coils
         phases = np.zeros((*readout.times.shape, 16)) if readout.phases is None else readout.phases
         self._uniform = np.exp(1j * phases[..., 0])
         rows = np.concatenate([readout.true[..., :3, :].reshape(-1, 12), phases.reshape(-1, 16)], 1)
@@ -89,10 +93,11 @@ class Exposure:
         energy = (volume.abs().flatten()[::7].double() ** 2).cumsum(0).numpy()
         picks = 7 * np.searchsorted(energy, np.random.default_rng(0).random(_POINTS) * energy[-1])
         voxels = np.column_stack(np.unravel_index(picks, volume.shape))
-        self._points = _poses.apply(readout.encoding.affine, voxels)
+        self._points = pose_math.apply(readout.encoding.affine, voxels)
 
     def terms(self, coil: int) -> _Terms:
-        encoding, shape = self._readout.encoding, self._readout.times.shape
+        encoding = self._readout.encoding
+        shape = self._readout.times.shape
         picked, weights = self._basis(coil)
         for state, weight in zip(self._states[picked], weights.T, strict=True):
             affine = np.vstack([state[:12].reshape(3, 4), [0, 0, 0, 1]]) @ encoding.affine
@@ -108,7 +113,7 @@ class Exposure:
         return (terms @ states[..., 12:, None])[..., 0]
 
     def _patterns(self, states: Array, coil: int) -> Array:
-        points = _poses.apply(states[:, :12].reshape(-1, 3, 4), self._points)
+        points = pose_math.apply(states[:, :12].reshape(-1, 3, 4), self._points)
         gain = np.ones(1) if self._coils.uniform else self._coils.at(points, coil)
         return gain * np.exp(1j * self._phase(points, states)) if self._shaped else gain
 
@@ -119,7 +124,8 @@ class Exposure:
             return list(range(count)), np.eye(count)
         tried = np.random.default_rng(0).permutation(count)[:1500]
         patterns = self._patterns(self._states[tried], coil).astype(complex)
-        left, picked = patterns.copy(), list[int]()
+        left = patterns.copy()
+        picked = list[int]()
         scale = max(np.linalg.norm(patterns, axis=1).max(), 1e-30)
         while (sizes := np.linalg.norm(left, axis=1)).max() > _TOLERANCE * scale:
             if len(picked) == _MOST_TERMS:

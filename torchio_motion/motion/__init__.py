@@ -2,10 +2,10 @@
 
 from ._deformation import Deformation, Waveform, semi_periodic
 from ._editing import bridge, change_frame, despike, loop, rereference, smooth, stretch, window
-from ._paradigms import breathing, drift, from_waveform, nod, shake, step, tilt, tremor
-from ._schedules import evenly_spaced, periodic
-from ._scores import framewise_displacement, rms_displacement
-from ._trajectory import Trajectory
+from .paradigms import breathing, drift, from_waveform, nod, shake, step, tilt, tremor
+from .schedules import evenly_spaced, periodic
+from .scores import framewise_displacement, rms_displacement
+from .trajectory import Trajectory
 
 __all__ = [
     "Deformation",

@@ -11,7 +11,7 @@ from .._core.checks import Array, ArrayLike
 from .._core.errors import TrajectoryError
 from .._core.grid import Grid
 from .._core.records import Record
-from ._paradigms import _cycles
+from .paradigms import cycle_times
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,7 +46,8 @@ def semi_periodic(
     """Cycles of `sin ** 4` from 0 to about 1, whose length and height vary by `variability`."""
     period = checks.number("period", period, above=0, error=TrajectoryError)
     spread = checks.number("variability", variability, minimum=0, maximum=1, error=TrajectoryError)
-    times, rng = _cycles(duration, period), np.random.default_rng(checks.integer("seed", seed))
+    times = cycle_times(duration, period)
+    rng = np.random.default_rng(checks.integer("seed", seed))
     lengths, heights = np.exp(spread * rng.normal(size=(int(2 * duration / period) + 9, 2))).T
     cycle = np.interp(times, np.append(0, period * lengths.cumsum()), np.arange(len(lengths) + 1))
     return Waveform(times, np.append(heights, 0)[cycle.astype(int)] * np.sin(np.pi * cycle) ** 4)
@@ -75,7 +76,7 @@ class Deformation(Record):
         if field.ndim != 4 or len(field) != 3 or not field.size:
             raise TrajectoryError(f"displacement must be (3, I, J, K) or (3,), not {field.shape}")
         affine = None if self.affine is None else Grid.of(self.affine, field.shape).affine
-        self._set(displacement=field, waveform=Waveform._of(self.waveform), affine=affine)
+        self._set(displacement=field, waveform=Waveform.coerce(self.waveform), affine=affine)
 
     @classmethod
     def between(
@@ -87,7 +88,8 @@ class Deformation(Record):
         line = checks.array("moving", moving, (3,), TrajectoryError) - start
         if not line.any():
             raise TrajectoryError("resting and moving must be two different points")
-        rise, affine = np.sin(np.linspace(0, np.pi / 2, 33)) ** 2, np.eye(4)
+        rise = np.sin(np.linspace(0, np.pi / 2, 33)) ** 2
+        affine = np.eye(4)
         affine[:3] = np.column_stack([line / 32, *np.linalg.svd(line[None])[2][1:], start])
         peak = checks.array("displacement", displacement, (3,), TrajectoryError)
         return cls(np.outer(peak, rise)[..., None, None], waveform, affine)
@@ -97,7 +99,7 @@ class Deformation(Record):
         """The largest displacement in mm, at a waveform value of 1."""
         return float(np.linalg.norm(self.displacement, axis=0).max())
 
-    def _at(self, points: Array, grid: Grid) -> Array:
+    def displacement_at(self, points: Array, grid: Grid) -> Array:
         spanning = maps.spanning(grid.affine, grid.shape, self.displacement.shape[1:])
         return maps.look_up(
             self.displacement, spanning if self.affine is None else self.affine, points

@@ -9,9 +9,9 @@ from scipy.spatial.transform import Rotation
 from .._core import checks
 from .._core.checks import Array, ArrayLike
 from .._core.errors import TrajectoryError
-from . import _poses
-from ._scores import HEAD_RADIUS
-from ._trajectory import Trajectory
+from . import pose_math
+from .scores import HEAD_RADIUS
+from .trajectory import Trajectory
 
 _MAX_SAMPLES = 20_000_000
 
@@ -30,7 +30,7 @@ def window(trajectory: Trajectory, start: float, duration: float | None = None) 
 def stretch(trajectory: Trajectory, duration: float) -> Trajectory:
     """The same poses, sped up or slowed down to run from 0 to `duration` seconds."""
     factor = _positive("duration", duration) / _span(trajectory)
-    return trajectory._with(times=(trajectory.times - trajectory.times[0]) * factor)
+    return trajectory.replace(times=(trajectory.times - trajectory.times[0]) * factor)
 
 
 def loop(trajectory: Trajectory, duration: float) -> Trajectory:
@@ -49,11 +49,13 @@ def rereference(trajectory: Trajectory, time: float | str = 0) -> Trajectory:
     """The motion relative to the pose at `time` seconds, or to the `"mean"` pose."""
     if isinstance(time, str):
         checks.choice("time", time, ("mean",), TrajectoryError)
-        turn = Rotation.from_matrix(_poses.rotation_matrices(trajectory.degrees)).mean().as_matrix()
-        rest = trajectory._with_poses(turn[None], trajectory.translation.mean(0)[None], times=[0])
+        turn = (
+            Rotation.from_matrix(pose_math.rotation_matrices(trajectory.degrees)).mean().as_matrix()
+        )
+        rest = trajectory.with_poses(turn[None], trajectory.translation.mean(0)[None], times=[0])
     else:
         rest = trajectory.at([time])
-    return trajectory @ rest._with(times=trajectory.times[:1]).invert()
+    return trajectory @ rest.replace(times=trajectory.times[:1]).invert()
 
 
 def change_frame(trajectory: Trajectory, calibration: ArrayLike) -> Trajectory:
@@ -68,9 +70,11 @@ def change_frame(trajectory: Trajectory, calibration: ArrayLike) -> Trajectory:
     if trajectory.frame != "world":
         raise TrajectoryError("this trajectory is in an image's frame: call resolve first")
     left, _, right = np.linalg.svd(axes)
-    degrees, translation = _poses.to_axes(trajectory.degrees, trajectory.translation, left @ right)
+    degrees, translation = pose_math.to_axes(
+        trajectory.degrees, trajectory.translation, left @ right
+    )
     center = None if trajectory.center is None else axes @ trajectory.center + matrix[:3, 3]
-    return trajectory._with(degrees=degrees, translation=translation, center=center)
+    return trajectory.replace(degrees=degrees, translation=translation, center=center)
 
 
 def bridge(
@@ -80,7 +84,8 @@ def bridge(
 
     A gap longer than `max_gap` seconds is refused instead of being filled in.
     """
-    span, steps = _span(trajectory), np.diff(trajectory.times)
+    span = _span(trajectory)
+    steps = np.diff(trajectory.times)
     if max_gap is not None and steps.max() > _positive("max_gap", max_gap):
         raise TrajectoryError(
             f"the trace has a gap of {steps.max():g} s at {trajectory.times[steps.argmax()]:g} s,"
@@ -88,10 +93,10 @@ def bridge(
         )
     step = float(np.median(steps)) if interval is None else _positive("interval", interval)
     count = _limit(math.floor(span / step + 1e-6) + 1)
-    even = trajectory._with(interpolation="linear").at(
+    even = trajectory.replace(interpolation="linear").at(
         trajectory.times[0] + step * np.arange(count)
     )
-    return even._with(interpolation=trajectory.interpolation)
+    return even.replace(interpolation=trajectory.interpolation)
 
 
 def despike(trajectory: Trajectory, threshold: float = 1, width: int = 2) -> Trajectory:
@@ -112,16 +117,17 @@ def smooth(trajectory: Trajectory, seconds: float) -> Trajectory:
     sigma = min(_positive("seconds", seconds) / _span(even) * (len(even) - 1), len(even))
     values = np.hstack([_vectors(even), even.translation])
     values = ndimage.gaussian_filter1d(values, sigma, axis=0, mode="nearest")
-    return even._with_poses(_poses.from_rotation_vectors(values[:, :3]), values[:, 3:])
+    return even.with_poses(pose_math.from_rotation_vectors(values[:, :3]), values[:, 3:])
 
 
 def _vectors(trajectory: Trajectory) -> Array:
-    return _poses.rotation_vectors(_poses.rotation_matrices(trajectory.degrees))
+    return pose_math.rotation_vectors(pose_math.rotation_matrices(trajectory.degrees))
 
 
 def _picked(trajectory: Trajectory, rows: Array, times: Array) -> Trajectory:
-    degrees, translation = trajectory.degrees[rows], trajectory.translation[rows]
-    return trajectory._with(times=times, degrees=degrees, translation=translation)
+    degrees = trajectory.degrees[rows]
+    translation = trajectory.translation[rows]
+    return trajectory.replace(times=times, degrees=degrees, translation=translation)
 
 
 def _positive(name: str, value: float) -> float:

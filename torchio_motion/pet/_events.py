@@ -11,8 +11,8 @@ from .._core.checks import Array, ArrayLike
 from .._core.errors import ImageError
 from .._core.grid import Grid
 from .._core.volumes import as_volume
-from ..motion import _poses
-from ..motion._trajectory import Trajectory, as_trajectory, warn_if_short
+from ..motion import Trajectory, pose_math
+from ..motion.trajectory import as_trajectory, warn_if_short
 from ._scanner import Scanner
 
 CHUNK = 1 << 16
@@ -45,12 +45,13 @@ class PoseTable:
     def __init__(
         self, trajectory: Trajectory | None, grid: Grid, scanner: Scanner, duration: float
     ) -> None:
-        self._duration, self.poses = duration, np.eye(4)[None]
+        self._duration = duration
+        self.poses = np.eye(4)[None]
         if trajectory is not None:
             resolved = as_trajectory(trajectory).resolve(grid.affine, grid.shape)
             warn_if_short(resolved, duration)
             world = resolved.matrices((np.arange(_TICKS) + 0.5) / _TICKS * duration)
-            self.poses = scanner._from_world @ world @ _poses.inverse(scanner._from_world)
+            self.poses = scanner._from_world @ world @ pose_math.inverse(scanner._from_world)
 
     def at(self, times: Array) -> Array:
         ticks = (times * (len(self.poses) / self._duration)).astype(int)
@@ -68,7 +69,8 @@ def moved_back(
     rng = np.random.default_rng(0)
     for part in rows:
         first, second = (events.scanner._place(c, rng) for c in events.crystals[part].T)
-        poses, heading = motion.at(events.times[part]), second - first
+        poses = motion.at(events.times[part])
+        heading = second - first
         heading /= np.maximum(np.linalg.norm(heading, axis=1, keepdims=True), 1e-12)
         point, heading = (
             np.einsum("nji,nj->ni", poses[..., :3], v) for v in (first - poses[..., 3], heading)
@@ -97,20 +99,19 @@ def simulate_events(
         duration: Seconds.
         seed: For all that is random.
     """
-    scanner, volume = scanner or Scanner(), as_volume(activity, "activity").data
-    grid, count = Grid.of(affine, volume.shape), checks.integer("count", count, minimum=1)
+    scanner = scanner or Scanner()
+    volume = as_volume(activity, "activity").data
+    grid = Grid.of(affine, volume.shape)
+    count = checks.integer("count", count, minimum=1)
     if volume.min() < 0 or not volume.any():
         raise ImageError("activity must be zero or more everywhere, and not zero throughout")
-    duration, rng = (
-        checks.number("duration", duration, above=0),
-        np.random.default_rng(checks.integer("seed", seed)),
-    )
-    motion, share = (
-        PoseTable(trajectory, grid, scanner, duration),
-        volume.ravel() / volume.sum(dtype=float),
-    )
-    centres = _poses.apply(scanner._from_world @ grid.affine, np.argwhere(volume > 0))
-    total, steps = share[share > 0].cumsum(dtype=float), (scanner._from_world @ grid.affine)[:3, :3]
+    duration = checks.number("duration", duration, above=0)
+    rng = np.random.default_rng(checks.integer("seed", seed))
+    motion = PoseTable(trajectory, grid, scanner, duration)
+    share = volume.ravel() / volume.sum(dtype=float)
+    centres = pose_math.apply(scanner._from_world @ grid.affine, np.argwhere(volume > 0))
+    total = share[share > 0].cumsum(dtype=float)
+    steps = (scanner._from_world @ grid.affine)[:3, :3]
     # No line steeper than this can end on two crystals, wherever the head goes.
     reach = (
         np.linalg.norm(centres, axis=1).max()
@@ -120,18 +121,18 @@ def simulate_events(
     steepest = scanner._half / np.hypot(
         scanner._half, np.sqrt(max(scanner.radius**2 - reach**2, 0))
     )
-    times, crystals, filled, tried = np.empty(count), np.empty((count, 2), np.int32), 0, 0
+    times = np.empty(count)
+    crystals = np.empty((count, 2), np.int32)
+    filled = 0
+    tried = 0
     while filled < count:
-        when, voxels = (
-            rng.uniform(0, duration, CHUNK),
-            np.searchsorted(total, rng.random(CHUNK) * total[-1]),
-        )
-        rest, poses = centres[voxels] + (rng.random((CHUNK, 3)) - 0.5) @ steps.T, motion.at(when)
+        when = rng.uniform(0, duration, CHUNK)
+        voxels = np.searchsorted(total, rng.random(CHUNK) * total[-1])
+        rest = centres[voxels] + (rng.random((CHUNK, 3)) - 0.5) @ steps.T
+        poses = motion.at(when)
         points = np.einsum("nij,nj->ni", poses[..., :3], rest) + poses[..., 3]
-        up, angle = (
-            rng.uniform(-steepest, steepest, CHUNK),
-            np.float32(np.pi) * rng.random(CHUNK, np.float32),
-        )
+        up = rng.uniform(-steepest, steepest, CHUNK)
+        angle = np.float32(np.pi) * rng.random(CHUNK, np.float32)
         level = np.sqrt(1 - up * up)
         *ends, seen = scanner._hits(
             points, np.column_stack([level * np.cos(angle), level * np.sin(angle), up])
@@ -139,11 +140,11 @@ def simulate_events(
         kept = np.flatnonzero(seen & (np.hypot(points[:, 0], points[:, 1]) < scanner.radius))[
             : count - filled
         ]
-        part, filled, tried = slice(filled, filled + len(kept)), filled + len(kept), tried + CHUNK
-        times[part], crystals[part] = (
-            when[kept],
-            np.column_stack([scanner._crystal(end[kept]) for end in ends]),
-        )
+        part = slice(filled, filled + len(kept))
+        filled = filled + len(kept)
+        tried = tried + CHUNK
+        times[part] = when[kept]
+        crystals[part] = np.column_stack([scanner._crystal(end[kept]) for end in ends])
         if filled < count and filled < 1e-4 * tried:
             raise ImageError(
                 "the activity lies outside the scanner: check the affine, or set center"

@@ -9,8 +9,7 @@ import torch
 from .._core import checks, maps
 from .._core.checks import Array, ArrayLike
 from .._core.grid import Grid
-from ..motion import _poses
-from ..motion._trajectory import Trajectory
+from ..motion import Trajectory, pose_math
 from ._events import CHUNK, Events, PoseTable, moved_back
 
 _POSES = 128
@@ -31,15 +30,16 @@ class Projector:
     """
 
     def __init__(self, points: Array, headings: Array, shape: tuple[int, ...]) -> None:
-        self._shape, self._count, self._groups = shape, len(points), []
+        self._shape = shape
+        self._count = len(points)
+        self._groups = []
         main = np.abs(headings).argmax(axis=1)
         for axis in np.unique(main):
-            rows, across = np.flatnonzero(main == axis), [a for a in (2, 1, 0) if a != axis]
+            rows = np.flatnonzero(main == axis)
+            across = [a for a in (2, 1, 0) if a != axis]
             slope = headings[rows][:, across] / headings[rows, axis, None]
-            start, size = (
-                points[rows][:, across] - slope * points[rows, axis, None],
-                np.array(shape)[across],
-            )
+            start = points[rows][:, across] - slope * points[rows, axis, None]
+            size = np.array(shape)[across]
             first, step = (
                 torch.from_numpy(v / size).float() for v in (2 * start + 1 - size, 2 * slope)
             )
@@ -81,19 +81,21 @@ def reconstruct_list_mode(
 
     The grid should hold all of the activity.
     """
-    grid, subsets = (
-        Grid.of(affine, shape),
-        checks.integer("subsets", subsets, minimum=1, maximum=len(events)),
-    )
+    grid = Grid.of(affine, shape)
+    subsets = checks.integer("subsets", subsets, minimum=1, maximum=len(events))
     motion = PoseTable(trajectory, grid, events.scanner, events.duration)
     placed = events.scanner._from_world @ grid.affine
-    sensitivity, back = _mean_sensitivity(events, motion, placed, grid.shape), np.linalg.inv(placed)
-    image, span = (sensitivity > 0.02 * sensitivity.max()).float(), subsets * CHUNK
+    sensitivity = _mean_sensitivity(events, motion, placed, grid.shape)
+    back = np.linalg.inv(placed)
+    image = (sensitivity > 0.02 * sensitivity.max()).float()
+    span = subsets * CHUNK
     for subset in list(range(subsets)) * checks.integer("iterations", iterations, minimum=1):
         rows = [slice(start, start + span, subsets) for start in range(subset, len(events), span)]
         update = torch.zeros(grid.shape)
         for points, headings in moved_back(events, motion, rows):
-            projector = Projector(_poses.apply(back, points), headings @ back[:3, :3].T, grid.shape)
+            projector = Projector(
+                pose_math.apply(back, points), headings @ back[:3, :3].T, grid.shape
+            )
             expected = projector.forward(image)
             update += projector.adjoint(torch.where(expected > 1e-20, 1 / expected, 0))
         image *= update * subsets / sensitivity.clamp(min=1e-9)
@@ -103,11 +105,10 @@ def reconstruct_list_mode(
 def _mean_sensitivity(
     events: Events, motion: PoseTable, affine: Array, shape: tuple[int, ...]
 ) -> torch.Tensor:
-    scanner, poses = events.scanner, motion.spread(min(_POSES, len(motion.poses)))
-    radii, heights = (
-        np.linspace(0, scanner.radius, 65),
-        np.linspace(-scanner._half, scanner._half, 129),
-    )
+    scanner = events.scanner
+    poses = motion.spread(min(_POSES, len(motion.poses)))
+    radii = np.linspace(0, scanner.radius, 65)
+    heights = np.linspace(-scanner._half, scanner._half, 129)
     table = scanner._sensitivity(radii, heights)[None, ..., None]
     place = np.diag([radii[1], heights[1] - heights[0], 1, 1])
     place[1, 3] = heights[0]

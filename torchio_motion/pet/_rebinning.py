@@ -15,13 +15,14 @@ from .._core import checks, maps
 from .._core.checks import Array, ArrayLike
 from .._core.errors import ImageError
 from .._core.grid import Grid
-from ..motion import _poses
-from ..motion._trajectory import Trajectory
+from ..motion import Trajectory, pose_math
 from ._events import CHUNK, Events, PoseTable, moved_back
 from ._list_mode import Reconstruction
 from ._scanner import Scanner
 
-_VIEWS, _SLOPES, _POSES = 96, 15, 128
+_VIEWS = 96
+_SLOPES = 15
+_POSES = 128
 
 
 class _Bins:
@@ -66,10 +67,8 @@ class _Bins:
     def open_share(self, scanner: Scanner, motion: PoseTable) -> Array:
         """The share of the scan in which each bin's lines were detected and, moved back, kept."""
         deltas, heights, angles, offsets = self.centres
-        phi, s = (
-            np.linspace(angles[0], angles[-1], 13)[:, None],
-            np.linspace(offsets[0], offsets[-1], 3),
-        )
+        phi = np.linspace(angles[0], angles[-1], 13)[:, None]
+        s = np.linspace(offsets[0], offsets[-1], 3)
         share = np.zeros((*self.shape[:2], 13, 3))
         within = (qmc.Halton(2, scramble=False).random(_POSES) - 0.5) * self.steps[:2]
         for pose, (more, up) in zip(motion.spread(_POSES), within, strict=True):
@@ -81,7 +80,7 @@ class _Bins:
                 np.broadcast_arrays(-np.sin(phi), np.cos(phi), deltas[:, None, None, None] + more),
                 -1,
             )
-            detected = scanner._hits(_poses.apply(pose, points), headings @ pose[:3, :3].T)[2]
+            detected = scanner._hits(pose_math.apply(pose, points), headings @ pose[:3, :3].T)[2]
             share += detected & scanner._hits(points, headings)[2]
         coarse = torch.from_numpy(share / _POSES).float()
         return torch.nn.functional.interpolate(
@@ -103,14 +102,14 @@ def reconstruct_rebinned(
 
     The grid should hold all of the activity.
     """
-    grid, scanner = Grid.of(affine, shape), events.scanner
+    grid = Grid.of(affine, shape)
+    scanner = events.scanner
     subsets = checks.integer("subsets", subsets, minimum=1, maximum=_VIEWS)
     voxels = maps.world_points(scanner._from_world @ grid.affine, grid.shape)
-    bins, motion = (
-        _Bins(scanner, voxels, grid.spacing.min()),
-        PoseTable(trajectory, grid, scanner, events.duration),
-    )
-    counts, lost = np.zeros(bins.shape, np.float32), 0
+    bins = _Bins(scanner, voxels, grid.spacing.min())
+    motion = PoseTable(trajectory, grid, scanner, events.duration)
+    counts = np.zeros(bins.shape, np.float32)
+    lost = 0
     for points, headings in moved_back(
         events, motion, [slice(i, i + CHUNK) for i in range(0, len(events), CHUNK)]
     ):
@@ -119,8 +118,9 @@ def reconstruct_rebinned(
         np.add.at(counts.ravel(), bins.count(points[kept], headings[kept]), np.float32(1))
     direct = _fourier_rebin(counts, bins.open_share(scanner, motion), bins)
     slices = _osem(direct, bins, subsets, checks.integer("iterations", iterations, minimum=1))
-    step, (_, heights, _, offsets) = bins.steps[3], bins.centres
-    own = _poses.rigid(
+    step = bins.steps[3]
+    (_, heights, _, offsets) = bins.centres
+    own = pose_math.rigid(
         step * np.eye(3), np.array([offsets[0], offsets[0], heights[0]]), np.zeros(3)
     )
     # A decay lands in one bin of delta and phi with the chance d(delta) d(phi) / 2 pi.
@@ -138,17 +138,13 @@ def _fourier_rebin(counts: Array, share: Array, bins: _Bins) -> Array:
         * (1 + deltas**2)[:, None, None, None] ** 1.5
     )
     trust = np.where((share > 0.05).mean(axis=(2, 3)) > 0.9, share.mean(axis=(2, 3)), 0)
-    k, omega = (
-        np.fft.fftfreq(2 * _VIEWS, 0.5 / _VIEWS)[:, None],
-        2 * np.pi * np.fft.rfftfreq(len(offsets), bins.steps[3]),
-    )
+    k = np.fft.fftfreq(2 * _VIEWS, 0.5 / _VIEWS)[:, None]
+    omega = 2 * np.pi * np.fft.rfftfreq(len(offsets), bins.steps[3])
     distance = np.clip(k / np.maximum(omega, omega[1] / 2), offsets[0], offsets[-1])
     # The relation fails at low frequencies, where only nearly direct lines are used, unshifted.
     low = (np.abs(k) <= 2) & (omega <= omega[2])
-    total, weights = (
-        np.zeros((len(heights), *low.shape), complex),
-        np.zeros((len(heights), *low.shape)),
-    )
+    total = np.zeros((len(heights), *low.shape), complex)
+    weights = np.zeros((len(heights), *low.shape))
     for i, delta in enumerate(deltas):
         spectrum = np.fft.rfft2(np.concatenate([lines[i], lines[-1 - i, :, :, ::-1]], axis=1))
         source = np.arange(len(heights))[:, None, None] + np.where(
@@ -171,9 +167,11 @@ def _fourier_rebin(counts: Array, share: Array, bins: _Bins) -> Array:
 def _osem(sinograms: Array, bins: _Bins, subsets: int, iterations: int) -> Array:
     """`(x, y, z)` slices, all through one sparse matrix."""
     _, heights, angles, offsets = bins.centres
-    size, middle = len(offsets), len(offsets) // 2
+    size = len(offsets)
+    middle = len(offsets) // 2
     x, y = (np.indices((size, size)) - middle).reshape(2, -1)
-    image, systems = np.outer(np.hypot(x, y) < middle, np.ones(len(heights))), []
+    image = np.outer(np.hypot(x, y) < middle, np.ones(len(heights)))
+    systems = []
     for views in (np.arange(first, _VIEWS, subsets) for first in range(subsets)):
         place = (
             np.outer(np.cos(angles[views]), x) + np.outer(np.sin(angles[views]), y) + middle

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._core import checks
 from .._core.checks import Array
-from ..motion import _poses
+from ..motion import pose_math
 
 _AXES = {"SI": (0, 1, 2), "AP": (2, 0, 1), "RL": (1, 2, 0)}
 
@@ -48,12 +48,16 @@ class Scanner:
     @property
     def _from_world(self) -> Array:
         turn = np.eye(3)[list(_AXES[self.axis])]
-        return _poses.rigid(turn, -turn @ self.center, np.zeros(3))
+        return pose_math.rigid(turn, -turn @ self.center, np.zeros(3))
 
     def _hits(self, points: Array, headings: Array) -> tuple[Array, Array, Array]:
         """Where lines cross the cylinder, and whether both crossings are on crystals."""
-        x, y, u, v = points[..., 0], points[..., 1], headings[..., 0], headings[..., 1]
-        a, b = np.maximum(u * u + v * v, 1e-12), x * u + y * v
+        x = points[..., 0]
+        y = points[..., 1]
+        u = headings[..., 0]
+        v = headings[..., 1]
+        a = np.maximum(u * u + v * v, 1e-12)
+        b = x * u + y * v
         room = b * b - a * (x * x + y * y - self.radius**2)
         root = np.sqrt(np.maximum(room, 0))
         first, second = (points + ((sign * root - b) / a)[..., None] * headings for sign in (-1, 1))
@@ -85,7 +89,8 @@ class Scanner:
         angle = (np.arange(64) + 0.5) * np.pi / 64
         inside = np.minimum(radii, 0.999 * self.radius)[:, None, None]
         chord = np.sqrt(self.radius**2 - (inside * np.sin(angle)) ** 2)
-        near, far = chord - inside * np.cos(angle), chord + inside * np.cos(angle)
+        near = chord - inside * np.cos(angle)
+        far = chord + inside * np.cos(angle)
         up, down = (np.maximum(self._half + sign * heights, 0)[:, None] for sign in (-1, 1))
         slope = np.minimum(up / near, down / far)
         return (slope / np.hypot(1, slope)).mean(axis=2) * (radii < self.radius)[:, None]

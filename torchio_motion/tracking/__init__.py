@@ -1,19 +1,16 @@
 """Measured motion: from files, video and NMR markers to trajectories. Video needs extra `video`."""
 
-from ._calibration import Board, Calibration, calibrate_cameras
-from ._cameras import Camera, read_cameras, to_scanner, triangulate, write_cameras
-from ._events import read_onsets
-from ._flow import PointTracker, track_point
-from ._markerless import HeadPose, HeadTracker, track_head
-from ._markers import MarkerFit, fit_markers, from_markers
-from ._nmr import MarkerPositions, locate_markers
-from ._nmr_signals import gradient_tones, sequence_gradients, simulate_markers
-from ._points import read_keypoints, to_trajectory, to_waveform
-from ._reading import FORMATS, detect_format, read_trajectory
-from ._reference import carry
-from ._video import TrackingError, Video
-from ._worm import WormTrack, track_worm
-from ._writing import write_trajectory
+from ..traces import FORMATS, carry, detect_format, read_onsets, read_trajectory, write_trajectory
+from .markers.fit import MarkerFit, fit_markers, from_markers
+from .markers.nmr import MarkerPositions, locate_markers
+from .markers.nmr_signals import gradient_tones, sequence_gradients, simulate_markers
+from .video.calibration import Board, Calibration, calibrate_cameras
+from .video.cameras import Camera, read_cameras, to_scanner, triangulate, write_cameras
+from .video.flow import PointTracker, track_point
+from .video.frames import TrackingError, Video
+from .video.markerless import HeadPose, HeadTracker, track_head
+from .video.points import read_keypoints, to_trajectory, to_waveform
+from .worm.tracker import WormTrack, track_worm
 
 __all__ = [
     "FORMATS",

@@ -1,13 +1,13 @@
 """Motion as TorchIO transforms, as a PyTorch module and from recipes."""
 
-from ._baseline import RandomBaselineMotion
-from ._fixed import NodMotion, TrajectoryMotion
 from ._history import applied_trajectory, applied_transform
-from ._module import BatchMotion
 from ._population import PopulationNodMotion
 from ._random_head import RandomHeadMotion
-from ._random_nods import RandomNodMotion
 from ._recipes import load_recipe, recipe_names
+from .baseline import RandomBaselineMotion
+from .fixed import NodMotion, TrajectoryMotion
+from .module import BatchMotion
+from .random_nods import RandomNodMotion
 
 __all__ = [
     "BatchMotion",

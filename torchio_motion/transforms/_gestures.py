@@ -5,9 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._core.checks import Array
-from ..motion import _paradigms, _poses
-from ..motion._editing import loop, rereference
-from ..motion._trajectory import Trajectory
+from ..motion import Trajectory, loop, paradigms, pose_math, rereference
 from ._severity import Gesture
 
 KINDS = ("nod", "shake", "step", "drift", "tremor")
@@ -27,7 +25,7 @@ def gesture(
         return _window(traces[int(rng.integers(len(traces)))], rng, times, duration)
     neck = rng.normal((0, -15, -50), (2, 8, 15))
     if kind in ("nod", "shake"):
-        shape = getattr(_paradigms, kind)(*_schedule(rng, attempt, duration), profile="smooth")
+        shape = getattr(paradigms, kind)(*_schedule(rng, attempt, duration), profile="smooth")
         vectors = np.radians(shape.degrees) * rng.choice((-1, 1))
         return Gesture(shape.times, vectors, 0 * vectors, neck, returns=True)
     if kind == "step":
@@ -70,5 +68,5 @@ def _window(trace: Trajectory, rng: np.random.Generator, times: Array, duration:
         trace = loop(trace, 2 * trace.duration + duration)
     start = trace.times[0] + rng.uniform(0, trace.duration - duration)
     part = rereference(trace.at(start + times), start + duration / 2)
-    vectors = _poses.rotation_vectors(_poses.rotation_matrices(part.degrees))
+    vectors = pose_math.rotation_vectors(pose_math.rotation_matrices(part.degrees))
     return Gesture(times, vectors, part.translation, np.zeros(3))

@@ -3,8 +3,8 @@
 from typing import Any
 
 from .._core.errors import MotionError
-from ..motion._trajectory import Trajectory
-from ._torchio import VERSION, _Common, rebuilt
+from ..motion import Trajectory
+from .torchio_base import VERSION, _Common, rebuilt
 
 
 def applied_transform(subject: Any, image: str | None = None) -> Any:
@@ -14,7 +14,8 @@ def applied_transform(subject: Any, image: str | None = None) -> Any:
     """
     for step in reversed(getattr(subject, "applied_transforms", [])):
         if VERSION == 1 and step[0] in _Common.fixed_kinds:
-            include, exclude = step[1].get("include"), step[1].get("exclude") or ()
+            include = step[1].get("include")
+            exclude = step[1].get("exclude") or ()
             if image is None or (image not in exclude and (include is None or image in include)):
                 return _Common.fixed_kinds[step[0]](**step[1])
         elif VERSION == 2 and isinstance(motions := step.params.get("motions"), dict):

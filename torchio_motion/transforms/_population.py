@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from .._core import checks
-from ..motion._schedules import evenly_spaced
-from ._fixed import TrajectoryMotion
+from ..motion import evenly_spaced
 from ._random import _DrawnMotion
 from ._severity import Gesture
-from ._torchio import torch_seeded_generator
+from .fixed import TrajectoryMotion
+from .torchio_base import torch_seeded_generator
 
 _PHASE = np.linspace(0, 1, 17)
 
@@ -56,9 +56,10 @@ class PopulationNodMotion(_DrawnMotion):
 
     def _draw(self, rng: np.random.Generator, *image: Any) -> TrajectoryMotion:
         options = self._passed_on(rng)
-        duration = options["acquisition"]._seconds
+        duration = options["acquisition"].known_duration
         amplitude, length, slip = np.exp(self.spread * rng.normal(size=3))
-        delay, neck = rng.uniform(0.3, 1.2), rng.normal((0, -15, -60), (0, 8, 15))
+        delay = rng.uniform(0.3, 1.2)
+        neck = rng.normal((0, -15, -60), (0, 8, 15))
         count = self.num_nods[rng.integers(len(self.num_nods))]
         room = duration / (count + 1)
         sizes = np.minimum(self.degrees * amplitude * rng.lognormal(0, 0.2, count), 45)

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from .._core import checks
-from ..acquisition._acquisition import as_acquisition
-from ._fixed import checked_effects
-from ._torchio import _RandomMotion
+from ..acquisition.acquisition import as_acquisition
+from .fixed import checked_effects
+from .torchio_base import _RandomMotion
 
 
 class _DrawnMotion(_RandomMotion):
@@ -30,7 +30,8 @@ class _DrawnMotion(_RandomMotion):
         self.shared = checks.flag("shared", shared)
         effects = checked_effects(compensation, field, deformation, preserve_zeros)
         self.__dict__.update(effects)
-        self._effect_names, self.args_names = list(effects), ["acquisition", "shared", *effects]
+        self._effect_names = list(effects)
+        self.args_names = ["acquisition", "shared", *effects]
 
     def _passed_on(self, rng: np.random.Generator, acquisition: Any = None) -> dict[str, Any]:
         """Each draw has noise of its own."""

@@ -10,19 +10,20 @@ from .._core import checks
 from .._core.checks import Array
 from .._core.errors import MotionError, TrajectoryError
 from .._core.grid import Grid
-from ..acquisition._acquisition import Acquisition
-from ..acquisition._directions import DIRECTIONS, voxel_direction
-from ..acquisition._lines import Lines
-from ..compensation._gating import Gating
-from ..kspace._encoding import Encoding
-from ..kspace._harm import HarmModel
-from ..kspace._intensity import as_image
-from ..motion._trajectory import Trajectory, as_trajectory
-from ._fixed import TrajectoryMotion
+from ..acquisition import Acquisition
+from ..acquisition.directions import DIRECTIONS, voxel_direction
+from ..acquisition.lines import Lines
+from ..compensation import Gating
+from ..kspace.harm import HarmModel
+from ..kspace.intensity import as_image
+from ..motion import Trajectory
+from ..motion.trajectory import as_trajectory
+from ..plan.encoding import Encoding
 from ._gestures import KINDS, gesture
 from ._random import _DrawnMotion
 from ._severity import reach
-from ._torchio import affine_of, torch_seeded_generator
+from .fixed import TrajectoryMotion
+from .torchio_base import affine_of, torch_seeded_generator
 
 _FINE_STEP = 0.04  # seconds between poses, for a sequence that gives each line a time
 
@@ -81,7 +82,8 @@ class RandomHeadMotion(_DrawnMotion):
     def _draw(
         self, rng: np.random.Generator, data: torch.Tensor, affine: Array
     ) -> TrajectoryMotion:
-        grid, kind = Grid.of(affine, data.shape), self.kinds[rng.integers(len(self.kinds))]
+        grid = Grid.of(affine, data.shape)
+        kind = self.kinds[rng.integers(len(self.kinds))]
         severity = rng.uniform(*self.severity)
         usable = [d for d in self.phase_encode if grid.shape[voxel_direction(d, grid)[0]] > 1]
         direction = str(rng.choice(usable or self.phase_encode))

@@ -9,13 +9,13 @@ from .._core import checks
 from .._core.errors import FileError, MotionError
 from .._core.files import PathLike, shipped
 from .._core.text import read_toml
-from ..acquisition._field import FieldChange
-from ..tracking._reading import read_trajectory
-from ._baseline import RandomBaselineMotion
-from ._fixed import NodMotion, TrajectoryMotion
+from ..acquisition import FieldChange
+from ..traces import read_trajectory
 from ._population import PopulationNodMotion
 from ._random_head import RandomHeadMotion
-from ._random_nods import RandomNodMotion
+from .baseline import RandomBaselineMotion
+from .fixed import NodMotion, TrajectoryMotion
+from .random_nods import RandomNodMotion
 
 _FORMAT_VERSION = 1
 _TRANSFORMS: dict[str, Any] = {

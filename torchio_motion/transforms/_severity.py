@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._core.checks import Array
-from ..kspace._alignment import apparent_pose
-from ..kspace._encoding import Encoding
-from ..kspace._harm import HarmModel
-from ..motion import _poses
-from ..motion._scores import BALL_RADIUS
-from ..motion._trajectory import Trajectory
+from ..kspace.harm import HarmModel
+from ..motion import Trajectory, pose_math
+from ..motion.scores import BALL_RADIUS
+from ..plan.alignment import apparent_pose
+from ..plan.encoding import Encoding
 
-_UNUSABLE, _POWER = 0.3, 1.5
+_UNUSABLE = 0.3
+_POWER = 1.5
 _LARGEST = np.radians(25)  # or as far in mm as that takes a point of the scalp
 _ATTEMPTS = 10
 
@@ -40,9 +40,9 @@ class Gesture:
     returns: bool = False
 
     def trajectory(self, scale: float) -> Trajectory:
-        turns = _poses.from_rotation_vectors(scale * self.vectors)
+        turns = pose_math.from_rotation_vectors(scale * self.vectors)
         shifts = scale * self.shifts + self.pivot - turns @ self.pivot
-        degrees = _poses.euler_degrees(turns)
+        degrees = pose_math.euler_degrees(turns)
         return Trajectory(self.times, degrees, shifts, None, "image", self.interpolation)
 
     def at(self, times: Array) -> "Gesture":
@@ -74,12 +74,15 @@ def reach(
     If even the largest plausible amplitude falls short, `draw` is asked again, and told how often,
     so that it can move more or nearer to the centre of k-space.
     """
-    grid, target = encoding.grid, error_of(severity)
-    origin = _poses.rigid(grid.frame, grid.center, np.zeros(3))
+    grid = encoding.grid
+    target = error_of(severity)
+    origin = pose_math.rigid(grid.frame, grid.center, np.zeros(3))
 
     def poses(gesture: Gesture, scale: float, offset: Array) -> Array:
-        local = _poses.from_vectors(scale * gesture.vectors, scale * gesture.shifts, gesture.pivot)
-        return origin @ local @ offset @ _poses.inverse(origin)
+        local = pose_math.from_vectors(
+            scale * gesture.vectors, scale * gesture.shifts, gesture.pivot
+        )
+        return origin @ local @ offset @ pose_math.inverse(origin)
 
     def solve(seen: Gesture, rest: Callable[[float], Array]) -> tuple[float, float]:
         return _scale_for(
@@ -90,24 +93,27 @@ def reach(
 
     best: tuple[float, Gesture, float, Array] | None = None
     for attempt in range(_ATTEMPTS):
-        gesture, offset = draw(attempt), np.eye(4)
+        gesture = draw(attempt)
+        offset = np.eye(4)
         seen = gesture.at(times)
         if gesture.returns:
             scale, error = solve(seen, lambda _: np.eye(4))
         else:
             # The apparent pose moves nearly in step with the amplitude, so two rounds settle both.
             middle = gesture.at(np.median(times, keepdims=True))
-            offset = _poses.inverse(
-                _poses.from_vectors(middle.vectors[0], middle.shifts[0], gesture.pivot)
+            offset = pose_math.inverse(
+                pose_math.from_vectors(middle.vectors[0], middle.shifts[0], gesture.pivot)
             )
             scale, error = solve(seen, _in_step(offset, 1))
             for _ in range(2):
                 found = apparent_pose(encoding, poses(seen, scale, np.eye(4)))
-                offset = _poses.inverse(origin) @ _poses.inverse(found) @ origin
-                before, (wanted, error) = scale, solve(seen, _in_step(offset, scale))
+                offset = pose_math.inverse(origin) @ pose_math.inverse(found) @ origin
+                before = scale
+                (wanted, error) = solve(seen, _in_step(offset, scale))
                 if abs(wanted / before - 1) < 0.1:
                     break
-                scale, offset = wanted, _in_step(offset, before)(wanted)
+                scale = wanted
+                offset = _in_step(offset, before)(wanted)
         if best is None or error > best[0]:
             best = error, gesture, scale, offset
         if error > 0.9 * target:
@@ -119,15 +125,15 @@ def reach(
     trajectory = gesture.trajectory(scale)
     if gesture.returns:
         return trajectory
-    turns = _poses.rotation_matrices(trajectory.degrees)
-    return trajectory._with_poses(
+    turns = pose_math.rotation_matrices(trajectory.degrees)
+    return trajectory.with_poses(
         turns @ offset[:3, :3], turns @ offset[:3, 3] + trajectory.translation
     )
 
 
 def _in_step(offset: Array, at_scale: float) -> Callable[[float], Array]:
-    vector = _poses.rotation_vectors(offset[None, :3, :3])[0]
-    return lambda scale: _poses.from_vectors(
+    vector = pose_math.rotation_vectors(offset[None, :3, :3])[0]
+    return lambda scale: pose_math.from_vectors(
         vector * scale / at_scale, offset[:3, 3] * scale / at_scale
     )
 

@@ -8,17 +8,19 @@ import torch
 from .._core.checks import Array
 from .._core.errors import MotionError
 from .._core.grid import Grid
-from ..acquisition._scores import weighted_spread
-from ..kspace._harm import HarmModel
-from ..motion._scores import framewise_displacement, rms_displacement
-from ..motion._trajectory import Trajectory
+from ..acquisition.scores import weighted_spread
+from ..kspace.harm import HarmModel
+from ..motion import Trajectory, framewise_displacement, rms_displacement
 from ._severity import severity_of
 
 
 def targets(fixed: Any, data: torch.Tensor, affine: Array) -> dict[str, torch.Tensor]:
     """For a fixed transform, or for `None`, which is no motion."""
     grid = Grid.of(affine, data.shape)
-    rows, axis, sign, count = np.zeros((max(grid.shape), 7), np.float32), -1, 0, 0
+    rows = np.zeros((max(grid.shape), 7), np.float32)
+    axis = -1
+    sign = 0
+    count = 0
     scores = dict.fromkeys(
         ("severity", "rms_displacement", "framewise_displacement", "weighted_displacement"), 0.0
     )
@@ -26,13 +28,12 @@ def targets(fixed: Any, data: torch.Tensor, affine: Array) -> dict[str, torch.Te
         if not hasattr(fixed, "trajectory"):
             raise MotionError("TorchIO's own motion has no poses to give as targets")
         readout = fixed._readout(grid)
-        encoding, lines = readout.encoding, readout.lines
-        axis, sign, count, poses = (
-            encoding.axes[0],
-            encoding.signs[0],
-            lines.count,
-            lines.per_plane(readout.seen),
-        )
+        encoding = readout.encoding
+        lines = readout.lines
+        axis = encoding.axes[0]
+        sign = encoding.signs[0]
+        count = lines.count
+        poses = lines.per_plane(readout.seen)
         seen = Trajectory.from_matrices(np.arange(count), poses, grid.center)
         rows[:count] = np.column_stack(
             [seen.degrees, seen.translation, lines.per_plane(readout.times)]

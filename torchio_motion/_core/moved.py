@@ -1,0 +1,121 @@
+"""Where the modules of release 0.1.0 are now.
+
+A pickle names the module of each class in it, so those names have to stay importable.
+"""
+
+import importlib
+import importlib.abc
+import importlib.machinery
+import sys
+from collections.abc import Sequence
+from types import ModuleType
+
+_PACKAGE = "torchio_motion."
+MOVED = {
+    "acquisition._acquisition": "acquisition.acquisition",
+    "acquisition._coils": "acquisition.coils",
+    "acquisition._directions": "acquisition.directions",
+    "acquisition._field": "acquisition.field",
+    "acquisition._lines": "acquisition.lines",
+    "acquisition._scores": "acquisition.scores",
+    "compensation._method": "compensation.method",
+    "compensation._scan": "kspace._released_pickles",
+    "compensation._subject": "kspace._released_pickles",
+    "datasets._augment": "datasets.augmentation.run",
+    "datasets._augment_scan": "datasets.augmentation._scan",
+    "datasets._bids": "datasets.bids",
+    "datasets._digests": "datasets.digests",
+    "datasets._jobs": "datasets.jobs",
+    "datasets._rat_video": "phantoms._rat",
+    "datasets._samples": "phantoms._heads",
+    "datasets._sidecars": "datasets.sidecars",
+    "datasets._study": "datasets.study.run",
+    "datasets._study_design": "datasets.study.design",
+    "datasets._study_report": "datasets.study._report",
+    "datasets._study_subject": "datasets.study._subject",
+    "datasets._worm": "phantoms._worm",
+    "demos._worm_imaging": "phantoms.worm_imaging",
+    "evaluation._acquisition_plots": "evaluation.plots.acquisition",
+    "evaluation._background_metrics": "evaluation.metrics.background",
+    "evaluation._cortex": "evaluation.segmentation.cortex",
+    "evaluation._external_segmenters": "evaluation.segmentation.external",
+    "evaluation._figures": "evaluation.plots.figures",
+    "evaluation._head_masks": "evaluation.segmentation.head_masks",
+    "evaluation._motion_plots": "evaluation.plots.motion",
+    "evaluation._overlap": "evaluation.metrics.overlap",
+    "evaluation._overlay": "evaluation.plots.overlay",
+    "evaluation._quality": "evaluation.measuring",
+    "evaluation._report": "evaluation.report",
+    "evaluation._report_parts": "evaluation.report_parts",
+    "evaluation._segmenters": "evaluation.segmentation.segmenters",
+    "evaluation._similarity": "evaluation.metrics.similarity",
+    "evaluation._statistics": "evaluation.statistics",
+    "evaluation._study_plots": "evaluation.plots.study",
+    "evaluation._tables": "evaluation.tables",
+    "evaluation._tissue_metrics": "evaluation.metrics.tissue",
+    "evaluation._tissues": "evaluation.segmentation.tissues",
+    "kspace._alignment": "plan.alignment",
+    "kspace._encoding": "plan.encoding",
+    "kspace._harm": "kspace.harm",
+    "kspace._intensity": "kspace.intensity",
+    "kspace._readout": "kspace._released_pickles",
+    "motion._paradigms": "motion.paradigms",
+    "motion._poses": "motion.pose_math",
+    "motion._schedules": "motion.schedules",
+    "motion._scores": "motion.scores",
+    "motion._trajectory": "motion.trajectory",
+    "tracking._calibration": "tracking.video.calibration",
+    "tracking._cameras": "tracking.video.cameras",
+    "tracking._detection": "traces._detection",
+    "tracking._events": "traces._events",
+    "tracking._flow": "tracking.video.flow",
+    "tracking._formats": "traces._formats",
+    "tracking._formats.afni": "traces._formats.afni",
+    "tracking._formats.bids": "traces._formats.bids",
+    "tracking._formats.fsl": "traces._formats.fsl",
+    "tracking._formats.itk": "traces._formats.itk",
+    "tracking._formats.named": "traces._formats.named",
+    "tracking._formats.native": "traces._formats.native",
+    "tracking._formats.spm": "traces._formats.spm",
+    "tracking._formats.tracoline": "traces._formats.tracoline",
+    "tracking._formats.xpace": "traces._formats.xpace",
+    "tracking._landmarks": "tracking.video._landmarks",
+    "tracking._markerless": "tracking.video.markerless",
+    "tracking._markers": "tracking.markers.fit",
+    "tracking._nmr": "tracking.markers.nmr",
+    "tracking._nmr_signals": "tracking.markers.nmr_signals",
+    "tracking._points": "tracking.video.points",
+    "tracking._pose_fit": "tracking.video._pose_fit",
+    "tracking._reading": "traces._reading",
+    "tracking._reference": "traces.reference",
+    "tracking._source": "traces.source",
+    "tracking._video": "tracking.video.frames",
+    "tracking._worm": "tracking.worm.tracker",
+    "tracking._worm_shape": "tracking.worm.shape",
+    "tracking._writing": "traces.writing",
+    "transforms._baseline": "transforms.baseline",
+    "transforms._fixed": "transforms.fixed",
+    "transforms._module": "transforms.module",
+    "transforms._monai": "transforms.monai_adapter",
+    "transforms._random_nods": "transforms.random_nods",
+    "transforms._torchio": "transforms.torchio_base",
+}
+
+
+class _MovedModules(importlib.abc.MetaPathFinder, importlib.abc.Loader):
+    def find_spec(
+        self, fullname: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> importlib.machinery.ModuleSpec | None:
+        if fullname.startswith(_PACKAGE) and fullname.removeprefix(_PACKAGE) in MOVED:
+            return importlib.machinery.ModuleSpec(fullname, self)
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        # The import system hands out whatever stands in `sys.modules` once this returns.
+        new_name = _PACKAGE + MOVED[module.__name__.removeprefix(_PACKAGE)]
+        sys.modules[module.__name__] = importlib.import_module(new_name)
+
+
+def keep_old_names_importable() -> None:
+    """Let an import of a released module find it in its new place."""
+    sys.meta_path.insert(0, _MovedModules())

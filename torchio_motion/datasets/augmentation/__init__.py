@@ -1,0 +1,1 @@
+"""Moved copies of every scan in a dataset."""

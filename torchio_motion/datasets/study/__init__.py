@@ -1,0 +1,1 @@
+"""The comparison of real and simulated nodding over a dataset."""

@@ -1,0 +1,83 @@
+"""One subject's scans, read or simulated on demand."""
+
+from functools import cached_property
+from pathlib import Path
+
+from ..._core.errors import FileError
+from ..._core.images import read_image
+from ..._core.volumes import Volume, as_volume
+from ...evaluation.examination import Examination
+from ...evaluation.metrics.line_errors import Direction, sidecar_direction
+from ...evaluation.segmentation.external import fill
+from ...transforms import NodMotion
+from ...transforms.baseline import torchio_motion
+from ...transforms.torchio_base import VERSION
+from ..digests import seed_for
+from .design import Design, Group
+
+
+class SubjectScans:
+    """Keeps the still scan and its segmentations, which every other scan is compared with."""
+
+    def __init__(self, design: Design, root: Path, subject: str) -> None:
+        self.design = design
+        self.root = root
+        self.subject = subject
+        self._truths: dict[str, Volume] = {}
+
+    @cached_property
+    def still(self) -> Examination:
+        return self._read(self.design.groups[0])
+
+    def truth(self, tool: str) -> Volume:
+        """A segmenter's labels of the still scan."""
+        if tool not in self._truths:
+            self._truths[tool] = self.still.segment(self.design.segmenters[tool])
+        return self._truths[tool]
+
+    def scan(self, group: Group) -> Examination:
+        if group.kind == "still":
+            return self.still
+        return self._read(group) if group.on_disk else self._simulate(group)
+
+    def source(self, group: Group) -> Path:
+        """The file that a group's scan is read or simulated from."""
+        origin = group if group.on_disk else self.design.groups[0]
+        return self.root / origin.path(self.subject, self.root)
+
+    def sidecar(self, group: Group) -> Path | None:
+        if group.sidecar is None:
+            return None
+        return self.root / fill(group.sidecar, {"subject": self.subject})
+
+    def direction(self, group: Group) -> Direction:
+        """The direction along which a group's k-space lines follow each other in time."""
+        sidecar = self.sidecar(group)
+        if sidecar is not None:
+            axis = sidecar_direction(sidecar)
+            if axis is None:
+                raise FileError(
+                    f"{sidecar.name} lacks ImageOrientationPatientDICOM or"
+                    " InPlanePhaseEncodingDirectionDICOM; give the group a phase_encode instead"
+                )
+            return axis
+        if group.source == "nod":
+            return NodMotion(group.nods, **group.options).acquisition.phase_encode
+        if group.source == "torchio" and VERSION == 1:
+            # TorchIO 1 splits k-space along the last voxel axis.
+            return "k"
+        return group.phase_encode
+
+    def _read(self, group: Group) -> Examination:
+        return Examination(read_image(self.source(group)), group.scan_name(self.subject))
+
+    def _simulate(self, group: Group) -> Examination:
+        still = self.still.volume
+        data = still.tensor()
+        options = {**group.options, "preserve_zeros": True}
+        if group.source == "nod":
+            moved = NodMotion(group.nods, **options).apply_to(data, still.affine)
+        else:
+            seed = seed_for(self.design.seed, self.subject, group.name)
+            moved = torchio_motion(data, still.affine, seed, num_transforms=group.nods, **options)
+        return Examination(still.holding(as_volume(moved).data), group.scan_name(self.subject))

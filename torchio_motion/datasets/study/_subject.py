@@ -1,0 +1,154 @@
+"""One subject's part of a study, kept as one record per scan so that a run can resume."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ..._core.errors import MotionError, collected_notes
+from ..._core.files import atomic, file_digest, json_text, write_text
+from ..._core.version import __version__
+from ...evaluation import StoredSegmenter
+from ...evaluation.measuring import failure
+from ...evaluation.segmentation import tissues
+from ..digests import text_digest
+from ._measures import Measures
+from ._progress import STARTED, ProgressLog
+from ._records import RECORD_VERSION, Overlap, Record, blank_record, reusable_record
+from ._scans import SubjectScans
+from .design import Design, Group
+
+
+@dataclass(frozen=True)
+class SubjectJob:
+    design: Design
+    root: Path
+    output: Path
+    subject: str
+    log: ProgressLog = field(default_factory=ProgressLog)
+
+    def __call__(self) -> list[Record]:
+        """The records of all the subject's scans. Only what is missing or stale is computed."""
+        scans = self.scans()
+        records = []
+        for group in self.design.groups:
+            name = group.scan_name(self.subject)
+            self.log.tell(self.subject, group.name, name, STARTED)
+            record, outcome = self._record(scans, group)
+            self.log.tell(self.subject, group.name, name, outcome)
+            records.append(record)
+        return records
+
+    def scans(self) -> SubjectScans:
+        return SubjectScans(self.design, self.root, self.subject)
+
+    def image_path(self, group: Group) -> Path:
+        """Where a simulated scan is saved."""
+        folder = self.output / "images" / f"sub-{self.subject}" / "anat"
+        return folder / f"{group.scan_name(self.subject)}.nii.gz"
+
+    def records(self, result: list[Record] | Exception) -> list[Record]:
+        """The job's result, or one failed record for each scan if the job as a whole failed."""
+        if not isinstance(result, Exception):
+            return result
+        records = [blank_record(group, self.subject) for group in self.design.groups]
+        for record in records:
+            _fail(record, result)
+            self.log.tell(self.subject, record["group"], record["name"], "failed")
+        return records
+
+    def _record(self, scans: SubjectScans, group: Group) -> tuple[Record, str]:
+        """A scan's record, and a few words on how it came about."""
+        record = blank_record(group, self.subject)
+        source = scans.source(group)
+        if not source.is_file():
+            origin = group if group.on_disk else self.design.groups[0]
+            record["status"] = "missing"
+            record["error"] = f"{origin.path(self.subject)} is absent"
+            return record, "missing"
+        record["fingerprint"] = self._fingerprint(scans, group)
+        path = self.output / "records" / f"{record['name']}.json"
+        earlier = reusable_record(path, record["fingerprint"])
+        record = earlier or record
+        setups = {tool: self._setup(tool, group) for tool in self.design.segmenters_of(group)}
+        kept = {
+            tool: entry
+            for tool, entry in record["segmenters"].items()
+            if entry["setup"] == setups.get(tool) and not entry["error"]
+        }
+        record["segmenters"] = kept
+        image = self.image_path(group)
+        image_is_current = earlier is not None and image.exists()
+        to_save = self.design.save_images and not group.on_disk and not image_is_current
+        if earlier and len(kept) == len(setups) and not to_save:
+            return record, "kept from an earlier run"
+        with collected_notes() as notes:
+            try:
+                measures = Measures(scans, group)
+            except MotionError as error:
+                _fail(record, error)
+                return record, "failed"
+            if to_save:
+                with atomic(image) as partial:
+                    measures.scan.volume.nifti().to_filename(partial)
+            if not earlier:
+                _measure(measures, record)
+            record["segmenters"] = {
+                tool: kept.get(tool) or _overlap(measures, tool, setup)
+                for tool, setup in setups.items()
+            }
+        record["notes"] = list(dict.fromkeys(record["notes"] + notes))
+        write_text(path, json_text(record))
+        return record, _outcome(record)
+
+    def _fingerprint(self, scans: SubjectScans, group: Group) -> str:
+        """A digest of all that a scan's measurements depend on."""
+        design = self.design
+        files = [scans.source(group), scans.source(design.groups[0]), scans.sidecar(group)]
+        digests = [file_digest(file) for file in files if file is not None and file.is_file()]
+        versions = (__version__, RECORD_VERSION, tissues.METHOD_VERSION)
+        settings = (group, design.convention, design.masks, design.seed)
+        return text_digest(repr((versions, settings, digests)))
+
+    def _setup(self, tool: str, group: Group) -> str:
+        """What a stored Dice depends on, including the age of results on disk."""
+        segmenters = [self.design.segmenters[tool]]
+        if group.kind == "still":
+            segmenters.append(next(iter(self.design.segmenters.values())))
+        text = repr(segmenters)
+        for segmenter in segmenters:
+            if isinstance(segmenter, StoredSegmenter):
+                for each in (self.design.groups[0], group):
+                    place = segmenter._place(each.scan_name(self.subject))
+                    files = [place, *sorted(place.rglob("*"))] if place.exists() else []
+                    text += repr([file.lstat().st_mtime_ns for file in files])
+        return text_digest(text)[:16]
+
+
+def _measure(measures: Measures, record: Record) -> None:
+    try:
+        record["metrics"] = measures.metrics()
+    except MotionError as error:
+        _fail(record, error)
+        return
+    record["tissue_method"] = tissues.METHOD_VERSION
+    record["line_errors"] = measures.line_errors()
+
+
+def _overlap(measures: Measures, tool: str, setup: str) -> Overlap:
+    entry = Overlap(setup=setup, error="")
+    try:
+        measures.fill_overlap(tool, entry)
+    except Exception as error:
+        entry["error"] = failure(error)
+    return entry
+
+
+def _fail(record: Record, error: Exception) -> None:
+    record["status"] = "failed"
+    record["error"] = str(error)
+
+
+def _outcome(record: Record) -> str:
+    if record["status"] != "done":
+        return record["status"]
+    failed = [tool for tool, entry in record["segmenters"].items() if entry["error"]]
+    return f"measured, but {', '.join(failed)} failed" if failed else "measured"

@@ -1,0 +1,125 @@
+"""Olsson et al.'s comparison of real and simulated nodding, over a dataset."""
+
+import dataclasses
+from collections.abc import Sequence
+from pathlib import Path
+
+from ..._core import checks
+from ..._core.errors import FileError, MotionError, warn
+from ..._core.extras import require
+from ..._core.files import PathLike
+from ...evaluation.pairs import MASKS, Masks
+from ..jobs import run_jobs
+from ._mriqc import MriqcRows, read_rows, with_mriqc
+from ._progress import shown_progress
+from ._records import Record
+from ._report import write_report
+from ._subject import SubjectJob
+from .design import Design, read_design, shipped_designs
+from .results import Study, load_study, save_records, study_of
+
+__all__ = ["Study", "find_subjects", "load_study", "run_study"]
+
+__all__ = ["Study", "find_subjects", "load_study", "run_study"]
+
+
+def run_study(
+    definition: PathLike,
+    root: PathLike | None = None,
+    output: PathLike = "torchio-motion-study",
+    *,
+    mriqc: Sequence[PathLike] = (),
+    subjects: Sequence[str] | None = None,
+    masks: Masks | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Study:
+    """Simulate, measure and segment each subject's groups, then write tables and a report.
+
+    A rerun computes only what is missing, failed, changed or measured by another tissue method.
+
+    Args:
+        definition: A study's TOML file, `"mr-art"` or `"mr-art-fastsurfer"`.
+        root: The dataset. Without it, only the tables in `mriqc` are analysed.
+        output: The folder for results.
+        mriqc: MRIQC group tables, whose metrics then replace ours.
+        subjects: Labels to keep, with or without `sub-`.
+        masks: `"own"` measures each scan in its own tissues, and `"reference"` in those of the
+            subject's still scan. By default the definition decides.
+        workers: Local processes; by default one.
+        scheduler: The address of a Dask scheduler, whose workers see the same paths.
+        progress: Show a progress bar, and a line for each finished scan.
+
+    Returns:
+        The results, which `load_study` reads back from `output`.
+    """
+    for module in ("pandas", "matplotlib"):
+        require(module, "evaluation")
+    design = read_design(definition, root)
+    output = Path(output)
+    if masks is not None:
+        checks.choice("masks", masks, MASKS)
+        design = dataclasses.replace(design, masks=masks)
+    if root is None and not mriqc:
+        raise MotionError("a study needs the dataset's root, or MRIQC tables, or both")
+    if mriqc and design.masks != "own":
+        raise MotionError("mriqc measures each scan in its own masks, so masks must be own")
+    rows = read_rows(mriqc)
+    labels = find_subjects(design, root, rows, subjects)
+    jobs = []
+    if root is not None:
+        folder = Path(root).absolute()
+        jobs = [SubjectJob(design, folder, output.absolute(), label) for label in labels]
+    records = _run(jobs, output.absolute(), workers, scheduler, progress)
+    if mriqc:
+        records = with_mriqc(design, labels, records, rows)
+    study = study_of(records)
+    save_records(output, records)
+    write_report(output, design, study, records, jobs, bool(mriqc))
+    failed = int((study.problems["problem"] != "missing").sum())
+    if failed:
+        warn(f"{failed} scans or segmentations failed: see {output / 'problems.tsv'}")
+    return study
+
+
+def find_subjects(
+    design: Design, root: PathLike | None, rows: MriqcRows, wanted: Sequence[str] | None
+) -> list[str]:
+    """The sorted labels of the subjects in a dataset or, without one, in MRIQC's tables."""
+    place = root or "the MRIQC table"
+    if root is None:
+        groups = [group for group in design.groups if group.on_disk]
+        found = {label for group in groups for label in group.subjects_among(list(rows))}
+    else:
+        found = design.subjects_in(root)
+    if not found:
+        example = " or ".join(design.groups[0].paths)
+        raise FileError(f"{place}: holds no scan like {example}{_fitting_design(root)}")
+    chosen = {label.removeprefix("sub-") for label in wanted or found}
+    unknown = sorted(chosen - found)
+    if unknown:
+        raise MotionError(f"subject {unknown[0]} has no scans in {place}")
+    return sorted(chosen)
+
+
+def _fitting_design(root: PathLike | None) -> str:
+    """The end of an error message, which names the shipped definition that fits a dataset."""
+    for name in shipped_designs():
+        if root is not None and read_design(name).subjects_in(root):
+            return f". Its layout is that of the study {name}: give that name instead"
+    return ""
+
+
+def _run(
+    jobs: list[SubjectJob], output: Path, workers: int | None, scheduler: str | None, progress: bool
+) -> list[Record]:
+    if workers is None and not scheduler:
+        workers = 1
+    total = sum(len(job.design.groups) for job in jobs)
+    by_subject = {}
+    with shown_progress(output, total, progress) as log:
+        watched = [dataclasses.replace(job, log=log) for job in jobs]
+        for job, result in run_jobs(watched, workers, scheduler, False, "subject"):
+            by_subject[job.subject] = job.records(result)
+    return [record for job in jobs for record in by_subject[job.subject]]

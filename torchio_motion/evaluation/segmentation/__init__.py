@@ -1,0 +1,1 @@
+"""Tissues and cortex, by the built-in method or by another tool."""

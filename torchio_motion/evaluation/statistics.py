@@ -1,0 +1,240 @@
+"""The analyses of Olsson et al. (2024), on a study's tidy tables.
+
+`metrics` has a row per scan: `subject`, `group`, `kind` (`"still"`, `"Real"` or a simulation's
+name), `nods` and one column per metric. `overlaps` has those four, `segmenter`, `dice`, `error`.
+
+Scans of one person are not independent, so it is the number of people, and not of scans, that
+decides whether a statistic is given. One that is left out is missing, and `note` says why.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import stats
+
+from .._core.extras import require
+
+if TYPE_CHECKING:
+    from pandas import DataFrame, Series
+
+__all__ = [
+    "LABELS",
+    "MAIN_METRICS",
+    "MIN_PEOPLE",
+    "MR_ART_RIPPLE",
+    "RATIO_METRICS",
+    "RIPPLE",
+    "RIPPLE_LABEL",
+    "STILL_PREFIX",
+    "agreement_between_tools",
+    "agreement_with_real",
+    "beside_real_ripple",
+    "correlation_with_nods",
+    "dice_by_tool",
+    "mr_art_ratios",
+    "paired",
+    "quartiles_by_group",
+    "ratios_to_still",
+]
+
+MAIN_METRICS = ("cjv", "cnr", "snr_total")
+RATIO_METRICS = (*MAIN_METRICS, "efc")
+RIPPLE = "added_ripple"
+RIPPLE_LABEL = "Added ripple (per mille)"
+STILL_PREFIX = "still_"
+LABELS = {"cjv": "CJV", "cnr": "CNR", "snr_total": "SNR", "efc": "EFC"}
+# Quartiles of the ratio to the same person's still scan, by metric and number of nods, in the
+# MRIQC 0.16.1 table of MR-ART (Nárai et al., 2022; OpenNeuro ds004173).
+_MR_ART = {
+    ("cjv", 5): (1.17, 1.26, 1.43),
+    ("cjv", 10): (1.35, 1.46, 1.65),
+    ("cnr", 5): (0.72, 0.82, 0.89),
+    ("cnr", 10): (0.63, 0.69, 0.77),
+    ("snr_total", 5): (0.76, 0.84, 0.90),
+    ("snr_total", 10): (0.66, 0.73, 0.79),
+    ("efc", 5): (1.020, 1.031, 1.048),
+    ("efc", 10): (1.038, 1.056, 1.076),
+}
+# Quartiles of the added white-matter ripple in the same table, per mille, by number of nods.
+MR_ART_RIPPLE = {5: (26.5, 34.0, 47.0), 10: (39.0, 51.5, 65.0)}
+MIN_PEOPLE = 3
+
+
+def mr_art_ratios() -> DataFrame:
+    """What real nodding does: quartiles of each metric's ratio to the still scan in MR-ART."""
+    rows = [(*key, *values) for key, values in _MR_ART.items()]
+    return _frame(rows, "metric nods q1 median q3")
+
+
+def ratios_to_still(metrics: DataFrame, names: Sequence[str] = RATIO_METRICS) -> DataFrame:
+    """The quartiles of the ratio to the same subject's still scan.
+
+    Args:
+        metrics: A row per scan. Where it has columns such as `still_cjv`, which hold the still
+            scan's value in the region of each pair, the ratio is to those.
+        names: The metrics to compare.
+
+    Returns:
+        A row per metric and group. `q1` and `q3` need three people.
+    """
+    still = metrics[metrics["kind"] == "still"].set_index("subject")
+    moved = metrics[metrics["kind"] != "still"]
+    rows = []
+    for name in names:
+        if name not in metrics:
+            continue
+        for group, scans in moved.groupby("group", sort=False):
+            baseline = scans["subject"].map(still[name])
+            if STILL_PREFIX + name in scans:
+                baseline = scans[STILL_PREFIX + name]
+            ratios = scans[name] / baseline
+            rows.append({"metric": name, "group": group} | _quartiles(scans, ratios))
+    return _frame(rows, "metric group nods n q1 median q3 note")
+
+
+def quartiles_by_group(metrics: DataFrame, name: str) -> DataFrame:
+    """The quartiles of the column `name`, with a row for each group of moved scans."""
+    moved = metrics[metrics["kind"] != "still"]
+    rows = [
+        {"metric": name, "group": group} | _quartiles(scans, scans[name])
+        for group, scans in moved.groupby("group", sort=False)
+    ]
+    return _frame(rows, "metric group nods n q1 median q3 note")
+
+
+def beside_real_ripple(ripple: DataFrame) -> DataFrame:
+    """Add MR-ART's quartiles for as many nods to the ripple's `quartiles_by_group`."""
+    rows = [(nods, *values) for nods, values in MR_ART_RIPPLE.items()]
+    real = _frame(rows, "nods mr_art_q1 mr_art_median mr_art_q3")
+    return ripple.merge(real, on="nods", how="left")
+
+
+def paired(metrics: DataFrame, name: str) -> DataFrame:
+    """Each simulated scan's value beside that of the same subject's real scan with as many nods."""
+    known = metrics.dropna(subset=name)[["subject", "nods", "kind", name]]
+    real = known[known["kind"] == "Real"].drop(columns="kind").rename(columns={name: "real"})
+    simulated = known[~known["kind"].isin(["Real", "still"])].rename(columns={name: "simulated"})
+    return simulated.merge(real, on=["subject", "nods"])
+
+
+def agreement_with_real(metrics: DataFrame, names: Sequence[str] = MAIN_METRICS) -> DataFrame:
+    """Regression of simulated on real values, and Bland-Altman bias and 95% limits.
+
+    Args:
+        metrics: A row per scan.
+        names: The metrics to compare.
+
+    Returns:
+        A row per metric and kind of simulation, which pools `n` pairs of scans from `people`
+        people. All but `bias` needs three people.
+    """
+    rows = []
+    for name in names:
+        for kind, pairs in paired(metrics, name).groupby("kind", sort=False):
+            people = _people(pairs)
+            gaps = pairs["simulated"] - pairs["real"]
+            row = {"metric": name, "kind": kind, "n": len(pairs), "people": people}
+            row["bias"] = gaps.mean()
+            if people < MIN_PEOPLE:
+                row["note"] = _too_few("regression or limits", people)
+            else:
+                row["sd"] = gaps.std()
+                row["lower"] = gaps.mean() - 1.96 * gaps.std()
+                row["upper"] = gaps.mean() + 1.96 * gaps.std()
+                row |= _regression(pairs["real"], pairs["simulated"])
+            rows.append(row)
+    return _frame(rows, "metric kind n slope intercept r2 bias sd lower upper people note")
+
+
+def correlation_with_nods(table: DataFrame, name: str, by: str = "kind") -> DataFrame:
+    """Pearson's r between a column and the number of nods.
+
+    Args:
+        table: A row per scan, or per scan and segmenter.
+        name: The column to correlate.
+        by: The column whose values each get a row. By kind, the still scans count as each
+            kind's zero nods.
+
+    Returns:
+        Rows that pool `n` scans from `people` people. `pearson_r` needs three people.
+    """
+    known = table.dropna(subset=name)
+    still = (known["kind"] == "still") & (by == "kind")
+    rows = []
+    for key in known.loc[~still, by].unique():
+        scans = known[(known[by] == key) | still]
+        people = _people(scans)
+        row = {by: key, "metric": name, "n": len(scans), "people": people}
+        if people < MIN_PEOPLE:
+            row["note"] = _too_few("correlation", people)
+        else:
+            row |= _regression(scans["nods"], scans[name])
+        rows.append(row)
+    return _frame(rows, f"{by} metric n pearson_r people note")
+
+
+def dice_by_tool(overlaps: DataFrame) -> DataFrame:
+    """Mean and SD of Dice, and the number of failures, for each segmenter and group.
+
+    Args:
+        overlaps: A row per scan and segmenter.
+
+    Returns:
+        A row per segmenter and group. `sd` needs two people.
+    """
+    rows = []
+    for (tool, group), scans in overlaps.groupby(["segmenter", "group"], sort=False):
+        dice = scans["dice"]
+        row = {"segmenter": tool, "group": group, "n": dice.count(), "failed": dice.isna().sum()}
+        rows.append(row | {"mean": dice.mean(), "sd": dice.std(), "note": _spread_note(dice)})
+    return _frame(rows, "segmenter group n failed mean sd note")
+
+
+def agreement_between_tools(overlaps: DataFrame) -> DataFrame:
+    """Mean and SD of each segmenter's Dice with the first one, over the still scans."""
+    still = overlaps[overlaps["kind"] == "still"]
+    rows = [
+        (tool, dice.count(), dice.mean(), dice.std(), _spread_note(dice))
+        for tool, dice in still.groupby("segmenter", sort=False)["agreement"]
+    ]
+    return _frame(rows, "segmenter count mean std note")
+
+
+def _frame(rows: Sequence[Sequence[object] | Mapping[str, object]], columns: str) -> DataFrame:
+    frame: DataFrame = require("pandas", "evaluation").DataFrame(rows, columns=columns.split())
+    return frame
+
+
+def _people(scans: DataFrame) -> int:
+    return int(scans["subject"].nunique()) if "subject" in scans else len(scans)
+
+
+def _too_few(statistic: str, people: int, needed: int = MIN_PEOPLE) -> str:
+    if not people:
+        return "no scan gave a value"
+    counted = "1 person" if people == 1 else f"{people} people"
+    return f"no {statistic} from {counted}; it takes {needed}"
+
+
+def _spread_note(values: Series) -> str:
+    return _too_few("SD", values.count(), 2) if values.count() < 2 else ""
+
+
+def _quartiles(scans: DataFrame, values: Series) -> dict[str, object]:
+    """One row's summary of `values`, which holds one number for each person of a group."""
+    finite = values[np.isfinite(values.astype(float))]
+    row = {"nods": scans["nods"].iloc[0], "n": len(finite), "median": finite.median()}
+    if len(finite) < MIN_PEOPLE:
+        return row | {"note": _too_few("quartiles", len(finite))}
+    return row | {"q1": finite.quantile(0.25), "q3": finite.quantile(0.75), "note": ""}
+
+
+def _regression(x: Series, y: Series) -> dict[str, object]:
+    if x.nunique() < 2 or y.nunique() < 2:
+        return {"note": "no correlation, since one of the two quantities never varies"}
+    fit = stats.linregress(x.to_numpy(float), y.to_numpy(float))
+    line = {"slope": fit.slope, "intercept": fit.intercept}
+    return line | {"pearson_r": fit.rvalue, "r2": fit.rvalue**2, "note": ""}

@@ -1,0 +1,116 @@
+"""Rigid poses as Euler angles, rotation matrices and 4x4 matrices."""
+
+import numpy as np
+import torch
+from scipy.spatial.transform import Rotation
+
+from .._core.checks import Array
+
+__all__ = [
+    "apply",
+    "euler_degrees",
+    "from_rotation_vectors",
+    "from_vectors",
+    "inverse",
+    "is_identity",
+    "rigid",
+    "rotation_matrices",
+    "rotation_vectors",
+    "to_axes",
+    "turned",
+]
+
+_CHUNK = 1 << 15
+
+
+def rotation_matrices(degrees: Array) -> Array:
+    """`Rz(yaw) Ry(roll) Rx(pitch)` for `(..., 3)` angles in the order pitch, roll, yaw."""
+    radians = np.radians(np.moveaxis(degrees, -1, 0), order="C")
+    (cx, cy, cz) = np.cos(radians)
+    (sx, sy, sz) = np.sin(radians)
+    rows = [
+        [cz * cy, cz * sy * sx - sz * cx, cz * sy * cx + sz * sx],
+        [sz * cy, sz * sy * sx + cz * cx, sz * sy * cx - cz * sx],
+        [-sy, cy * sx, cy * cx],
+    ]
+    return np.ascontiguousarray(np.moveaxis(np.array(rows), (0, 1), (-2, -1)))
+
+
+def euler_degrees(rotations: Array) -> Array:
+    """The inverse of `rotation_matrices`; at 90 degrees of roll, yaw is taken as zero."""
+    r = rotations
+    level = np.hypot(r[..., 0, 0], r[..., 1, 0])
+    yaw = np.where(level < 1e-12, 0.0, np.arctan2(r[..., 1, 0], r[..., 0, 0]))
+    # Pitch from the matrix with that yaw undone stays exact next to the gimbal lock.
+    cos = np.cos(yaw)
+    sin = np.sin(yaw)
+    pitch = np.arctan2(
+        sin * r[..., 0, 2] - cos * r[..., 1, 2], cos * r[..., 1, 1] - sin * r[..., 0, 1]
+    )
+    return np.degrees(np.stack([pitch, np.arctan2(-r[..., 2, 0], level), yaw], axis=-1)) + 0.0
+
+
+def rotation_vectors(rotations: Array) -> Array:
+    """Axis times angle in radians, for `(N, 3, 3)` matrices."""
+    return Rotation.from_matrix(np.array(rotations)).as_rotvec()
+
+
+def from_rotation_vectors(vectors: Array) -> Array:
+    """The inverse of `rotation_vectors`."""
+    return Rotation.from_rotvec(np.array(vectors)).as_matrix()
+
+
+def rigid(rotations: Array, translation: Array, center: Array) -> Array:
+    """4x4 matrices of `x' = R (x - c) + c + t`."""
+    matrices = np.zeros((*rotations.shape[:-2], 4, 4))
+    matrices[..., :3, :3] = rotations
+    matrices[..., :3, 3] = center - rotations @ center + translation
+    matrices[..., 3, 3] = 1
+    return matrices
+
+
+def from_vectors(vectors: Array, translation: Array, center: Array | None = None) -> Array:
+    """`rigid` from `(..., 3)` rotation vectors, by default about the origin."""
+    turns = from_rotation_vectors(vectors.reshape(-1, 3)).reshape(*vectors.shape, 3)
+    return rigid(turns, translation, np.zeros(3) if center is None else center)
+
+
+def inverse(matrices: Array) -> Array:
+    """The inverses of rigid 4x4 matrices."""
+    back = matrices[..., :3, :3].swapaxes(-1, -2)
+    return rigid(back, -(back @ matrices[..., :3, 3:])[..., 0], np.zeros(3))
+
+
+def apply(matrices: Array, points: Array) -> Array:
+    """Move `(M, 3)` points by `(..., 4, 4)` matrices, giving `(..., M, 3)`."""
+    return points @ matrices[..., :3, :3].swapaxes(-1, -2) + matrices[..., None, :3, 3]
+
+
+def to_axes(degrees: Array, translation: Array, axes: Array) -> tuple[Array, Array]:
+    """Poses along orthonormal `axes` (the columns, of either hand), along the world's."""
+    signs = np.diag(axes)
+    if np.array_equal(np.abs(axes), np.eye(3)):
+        return degrees * (signs * signs.prod()) + 0.0, translation * signs + 0.0
+    return euler_degrees(axes @ rotation_matrices(degrees) @ axes.T), translation @ axes.T
+
+
+def turned(degrees: Array, vectors: Array) -> Array:
+    """Each of `(N, 3)` vectors rotated by its own angles, without building the matrices."""
+    if len(degrees) > _CHUNK:  # in pieces that stay in the cache
+        result = np.empty((3, len(degrees))).T
+        for piece in (slice(i, i + _CHUNK) for i in range(0, len(degrees), _CHUNK)):
+            result[piece] = turned(degrees[piece], vectors[piece])
+        return result
+    # torch's sine is vectorised in double precision, and NumPy's is not.
+    radians = torch.from_numpy(np.radians(degrees.T, order="C"))
+    v = list(vectors.T)
+    for angle, (i, j) in zip(radians, ((1, 2), (2, 0), (0, 1)), strict=True):
+        cos = angle.cos().numpy()
+        sin = angle.sin().numpy()
+        v[i], v[j] = cos * v[i] - sin * v[j], sin * v[i] + cos * v[j]
+    return np.array(v).T
+
+
+def is_identity(matrices: Array) -> Array:
+    """Which poses move nothing, up to rounding."""
+    return np.abs(matrices - np.eye(4)).max(axis=(-1, -2)) < 1e-9

@@ -1,0 +1,34 @@
+"""When events start. A schedule is an array of onsets in seconds; any such list will do."""
+
+import numpy as np
+
+from .._core import checks
+from .._core.checks import Array
+from .._core.errors import TrajectoryError
+
+__all__ = ["MAX_EVENTS", "evenly_spaced", "periodic"]
+
+MAX_EVENTS = 100_000
+
+
+def evenly_spaced(count: int, duration: float) -> Array:
+    """Onsets with event `i` (from 0) at `(i + 1) / (count + 1)` of a scan of `duration` seconds.
+
+    >>> evenly_spaced(3, 100).tolist()
+    [25.0, 50.0, 75.0]
+    """
+    count = checks.integer("count", count, maximum=MAX_EVENTS, error=TrajectoryError)
+    duration = checks.number("duration", duration, above=0, error=TrajectoryError)
+    return np.arange(1, count + 1) * duration / (count + 1)
+
+
+def periodic(period: float, duration: float, *, start: float | None = None) -> Array:
+    """Onsets every `period` seconds from `start` (by default one period in) until `duration`.
+
+    >>> periodic(30, 100, start=5).tolist()
+    [5.0, 35.0, 65.0, 95.0]
+    """
+    duration = checks.number("duration", duration, above=0, error=TrajectoryError)
+    period = checks.number("period", period, minimum=duration / MAX_EVENTS, error=TrajectoryError)
+    first = period if start is None else checks.number("start", start, error=TrajectoryError)
+    return np.arange(first, duration, period)

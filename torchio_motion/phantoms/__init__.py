@@ -1,0 +1,16 @@
+"""Made-up subjects and sample heads that need no download."""
+
+from ._heads import mni_head
+from ._rat import RatScene, restless_rat
+from ._worm import crawling_worm, worm_phantom
+from .worm_imaging import WormScan, imageable
+
+__all__ = [
+    "RatScene",
+    "WormScan",
+    "crawling_worm",
+    "imageable",
+    "mni_head",
+    "restless_rat",
+    "worm_phantom",
+]

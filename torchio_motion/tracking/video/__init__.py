@@ -1,0 +1,1 @@
+"""Points and head poses from one or several cameras."""

@@ -1,0 +1,1 @@
+"""The centre line of a worm in a video."""
