@@ -1,0 +1,115 @@
+"""Every name, argument and flag of the release is still there."""
+
+import argparse
+import importlib
+import json
+from pathlib import Path
+from typing import TypedDict, Unpack
+
+import pytest
+
+from tests.release import surface
+
+RELEASED = json.loads((Path(__file__).parent / "stored" / "surface.json").read_text())
+
+
+@pytest.mark.parametrize("module", RELEASED["public"])
+def test_the_released_names_and_arguments_are_kept(module):
+    current = surface.describe_module(module)
+    assert surface.breaks(module, RELEASED["public"][module], current) == []
+
+
+def test_the_released_commands_and_flags_are_kept():
+    assert surface.breaks("torchio-motion", RELEASED["command"], surface.describe_command()) == []
+
+
+def test_each_released_module_is_importable_by_its_old_name():
+    lost = []
+    for name in RELEASED["modules"]:
+        try:
+            importlib.import_module(name)
+        except ImportError as error:
+            lost.append(f"{name}: {error}")
+    assert lost == []
+
+
+class WithField(TypedDict, total=False):
+    field: float
+
+
+class WithoutField(TypedDict, total=False):
+    other: float
+
+
+def released(data, size=1, *, field=None): ...
+def bundled(data, size=1.0, extra=0, **effects: Unpack[WithField]): ...
+def bundled_without_the_key(data, size=1, **effects: Unpack[WithoutField]): ...
+def swallowed(data, size=1, **effects): ...
+def renamed(image, size=1, *, field=None): ...
+def displaced(data, extra=0, size=1, *, field=None): ...
+def keyword_only(data, *, size=1, field=None): ...
+def positional_only(data, /, size=1, *, field=None): ...
+def other_default(data, size=2, *, field=None): ...
+def no_default(data, size, *, field=None): ...
+def more_required(data, size=1, *, field=None, extra): ...
+
+
+@pytest.mark.parametrize(
+    ("changed", "expected"),
+    [
+        (bundled, []),
+        (bundled_without_the_key, ["f(field) is gone"]),
+        (swallowed, ["f(field) is gone"]),
+        (renamed, ["f(data) is gone", "f(image) is new and required"]),
+        (displaced, ["f(size) has lost its position"]),
+        (keyword_only, ["f(size) has lost its position"]),
+        (positional_only, ["f(data) can no longer be given by name"]),
+        (other_default, ["f(size) defaults to 2, not 1"]),
+        (no_default, ["f(size) has become required"]),
+        (more_required, ["f(extra) is new and required"]),
+    ],
+)
+def test_the_guard_sees_a_changed_argument(changed, expected):
+    assert surface.breaks("f", surface.describe(released), surface.describe(changed)) == expected
+
+
+def test_the_guard_sees_a_keyword_leave_its_bundle():
+    before = surface.describe(bundled)
+    after = surface.describe(bundled_without_the_key)
+    assert "f(effects) no longer takes field" in surface.breaks("f", before, after)
+
+
+def test_the_guard_sees_a_lost_name_and_method(monkeypatch):
+    name = "torchio_motion.motion"
+    motion = importlib.import_module(name)
+    monkeypatch.setattr(motion, "__all__", [kept for kept in motion.__all__ if kept != "nod"])
+    monkeypatch.delattr(motion.Trajectory, "invert")
+    found = surface.breaks("motion", RELEASED["public"][name], surface.describe_module(name))
+    assert found == ["motion.Trajectory.invert is gone", "motion.nod is gone"]
+
+
+def test_the_guard_sees_a_lost_attribute():
+    class Before:
+        def __init__(self):
+            self.drawn = None
+
+    class After:
+        def __init__(self):
+            self._drawn = None
+
+    found = surface.breaks("C", surface.describe(Before), surface.describe(After))
+    assert found == ["C.drawn is gone"]
+
+
+def test_the_guard_sees_a_lost_command_flag_and_choice():
+    def described(commands, flags, choices):
+        parser = argparse.ArgumentParser()
+        subparsers = parser.add_subparsers()
+        for command in commands:
+            subparsers.add_parser(command).add_argument(*flags, choices=choices)
+        return surface.describe_parser(parser)
+
+    before = described(["run", "demo"], ["-a", "--axis"], ["pitch", "yaw"])
+    after = described(["run"], ["--axis"], ["pitch"])
+    expected = ["tm.run.-a is gone", "tm.run.--axis has lost yaw", "tm.demo is gone"]
+    assert surface.breaks("tm", before, after) == expected
