@@ -1,5 +1,6 @@
 """Motion files in and out."""
 
+from ._detection import Format
 from ._events import read_onsets
 from ._reading import FORMATS, detect_format, read_trajectory
 from .reference import carry
@@ -7,6 +8,7 @@ from .writing import write_trajectory
 
 __all__ = [
     "FORMATS",
+    "Format",
     "carry",
     "detect_format",
     "read_onsets",

@@ -1,80 +1,130 @@
 """Tell a motion file's format from its content and the name that its tool gives it."""
 
 import re
+from typing import Literal, TypeAlias
 
 import numpy as np
 
+from .._core.checks import Array
 from ._formats import bids, fsl, named, native
+from .geometry import misfit_of_rotations
 from .source import Source
 
-_MARKS = {
+Format: TypeAlias = Literal[
+    "torchio-motion",
+    "fsl",
+    "fsl-matrix",
+    "eddy",
+    "fmriprep",
+    "itk",
+    "hcp",
+    "spm",
+    "afni",
+    "afni-matrix",
+    "tracoline",
+    "xpace",
+    "fatnav",
+    "bids",
+    "table",
+]
+FormatAlias: TypeAlias = Literal["mcflirt", "aff12", "libxpace"]
+
+_OPENING = 4000  # characters in which to look for a mark
+_SAMPLE = 200  # rows by which bare numbers are judged
+_MARKS: dict[Format, str] = {
     "torchio-motion": re.escape(native.TITLE),
     "itk": r"#\s*Insight Transform File",
     "xpace": r"libXPACE|^\s*\d+\s+\d+(\s+\S+){3}\s+\(",
     "tracoline": r"^Reference.*\n(.*\n)*?\W*Frame Number",
 }
 # Only names that the tools write themselves: a user's "spm_motion.txt" proves nothing.
-_NAMES = {
+_NAMES: dict[Format, str] = {
     "afni-matrix": r".*aff12(\.1d)?",
     "fsl": r".*\.par",
     "spm": r"rp_.*\.txt",
     "hcp": r".*movement_regressors(_dt)?\.txt",
     "eddy": r".*\.eddy_parameters",
 }
+_AFNI_COLUMNS = ["roll", "pitch", "yaw", "ds", "dl", "dp"]
+_LIKELY_BY_WIDTH = {6: "fsl, spm, afni or eddy", 12: "hcp, afni-matrix or table"}
 
 
-def detect(source: Source) -> str:
-    name = source.name
+def detect(source: Source) -> Format:
+    """Try each kind of evidence, from the strongest to the weakest."""
+    for rule in (_from_file_type, _from_marks, _from_columns, _from_name, _from_numbers):
+        kind = rule(source)
+        if kind is not None:
+            return kind
+    width = source.table.width
+    raise source.error(
+        f"has {width} bare columns, whose order and units are ambiguous: give format="
+        f" (--format), which could be {_LIKELY_BY_WIDTH.get(width, 'table')}"
+    )
+
+
+def _from_file_type(source: Source) -> Format | None:
     if source.path.is_dir() or fsl.MAT_NAME.fullmatch(source.path.name):
         return "fsl-matrix"
-    if name.endswith((".tsp", ".tsm", ".tst", ".tsa")):
+    if source.name.endswith((".tsp", ".tsm", ".tst", ".tsa")):
         return "tracoline"
-    if name.endswith(".mat"):
+    if source.name.endswith(".mat"):
         with source.path.open("rb") as stream:
             if stream.read(6) == b"MATLAB":
                 return "fatnav"
+    return None
+
+
+def _from_marks(source: Source) -> Format | None:
     for kind, mark in _MARKS.items():
-        if re.search(mark, source.text[:4000], re.I | re.M):
+        if re.search(mark, source.text[:_OPENING], re.IGNORECASE | re.MULTILINE):
             return kind
+    return None
+
+
+def _from_columns(source: Source) -> Format | None:
     table = source.table
-    if "motion.tsv" in name and bids.beside(source.path, "channels.tsv").is_file():
+    if "motion.tsv" in source.name and bids.beside(source.path, "channels.tsv").is_file():
         return "fmriprep" if table.has(*fsl.FMRIPREP) else "bids"
     if source.columns:
         return "table"
-    if table.has(*fsl.FMRIPREP[:1]) or table.has("X", "RotX") or table.has(*fsl.FMRIPREP[3:]):
+    if table.has("trans_x") or table.has("X", "RotX") or table.has("rot_x", "rot_y", "rot_z"):
         return "fmriprep"
-    if table.names and table.names[-6:] == ["roll", "pitch", "yaw", "ds", "dl", "dp"]:
+    if table.names and table.names[-6:] == _AFNI_COLUMNS:
         return "afni"
     if named.roles(source):
         return "table"
+    return None
+
+
+def _from_name(source: Source) -> Format | None:
     for kind, pattern in _NAMES.items():
-        if re.fullmatch(pattern, name):
+        if re.fullmatch(pattern, source.name):
             return kind
-    return _from_numbers(source)
+    return None
 
 
-def _from_numbers(source: Source) -> str:
+def _from_numbers(source: Source) -> Format | None:
     table = source.table
     if table.names:
         raise source.error(
             f"has no columns that we know among {', '.join(table.names[:12])}: map them with"
             " columns= (--columns), or give format="
         )
-    rows = table.numbers()[:200]
+    rows = table.numbers()[:_SAMPLE]
+    named_by_afni = source.name.endswith(".1d")
     if table.width == 12:
-        turns = rows.reshape(-1, 3, 4)[:, :, :3]
-        if np.allclose(turns @ turns.swapaxes(1, 2), np.eye(3), atol=1e-3):
-            if source.name.endswith(".1d") or "3dvolreg" in source.text[:4000]:
-                return "afni-matrix"
-        elif len(rows) > 2 and np.allclose(np.diff(rows[:, :6], axis=0), rows[1:, 6:], atol=2e-5):
+        rigid = misfit_of_rotations(rows).max() <= 1e-3
+        if rigid and (named_by_afni or "3dvolreg" in source.text[:_OPENING]):
+            return "afni-matrix"
+        if not rigid and _ends_in_differences(rows):
             return "hcp"
-    counted = table.width == 9 and np.array_equal(rows[:, 0], np.arange(len(rows)))
-    if counted or (table.width == 6 and source.name.endswith(".1d")):
+    if table.width == 9 and np.array_equal(rows[:, 0], np.arange(len(rows))):
+        return "afni"  # a -dfile, which numbers its rows
+    if table.width == 6 and named_by_afni:
         return "afni"
-    likely = {6: "fsl, spm, afni or eddy", 12: "hcp, afni-matrix or table"}.get(
-        table.width, "table"
-    )
-    raise source.error(
-        f"has {table.width} bare columns, whose order and units are ambiguous: give format="
-        f" (--format), which could be {likely}"
-    )
+    return None
+
+
+def _ends_in_differences(rows: Array) -> bool:
+    """Whether the last six columns are the changes of the first six, to HCP's precision."""
+    return len(rows) > 2 and np.allclose(np.diff(rows[:, :6], axis=0), rows[1:, 6:], atol=2e-5)

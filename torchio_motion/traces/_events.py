@@ -10,21 +10,35 @@ from .._core.tables import Table
 
 
 def read_onsets(path: PathLike, trial_type: str | None = None, delay: float = 0) -> Array:
-    """The cue onsets of a BIDS `events.tsv`, in order, for `NodMotion(onsets=...)`.
+    """Read the cues of a BIDS `events.tsv`, for `NodMotion(onsets=...)`.
 
     Args:
         path: The file.
-        trial_type: Keep only these events. Needed if the file has more than one type.
+        trial_type: The type of the events to keep. A file with more than one type needs it.
         delay: Seconds from a cue to the start of the movement.
+
+    Returns:
+        The `(N,)` onsets in seconds, in order and without repeats.
+
+    Raises:
+        FileError: The type is missing or unknown, or a chosen event has no onset.
     """
     table = Table(path, key="onset")
     onsets = table.numbers(["onset"])[:, 0]
-    typed = trial_type is not None or table.has("trial_type")
-    types = np.array(table.texts("trial_type") if typed else [""] * len(onsets))
-    known = sorted(set(types.tolist()))
-    if (trial_type is None and len(known) > 1) or trial_type not in (None, *known):
-        raise FileError(f"{path}: choose trial_type= (--trial-type) from {', '.join(known)}")
-    chosen = np.full(len(onsets), True) if trial_type is None else types == trial_type
-    for row in np.flatnonzero(chosen & np.isnan(onsets))[:1]:
-        raise table.error(row, "has no value", "onset")
+    chosen = _rows_of_type(table, trial_type)
+    missing = np.flatnonzero(chosen & np.isnan(onsets))
+    if missing.size:
+        raise table.error(missing[0], "has no value", "onset")
     return np.unique(onsets[chosen]) + checks.number("delay", delay)
+
+
+def _rows_of_type(table: Table, trial_type: str | None) -> Array:
+    if trial_type is None and not table.has("trial_type"):
+        return np.full(len(table), True)
+    types = table.texts("trial_type")
+    known = sorted(set(types))
+    if trial_type is None and len(known) == 1:
+        trial_type = known[0]
+    if trial_type not in known:
+        raise FileError(f"{table.path}: choose trial_type= (--trial-type) from {', '.join(known)}")
+    return np.array([each == trial_type for each in types])

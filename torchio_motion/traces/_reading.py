@@ -3,20 +3,21 @@
 import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from .._core import checks
+from .._core.checks import ArrayLike
 from .._core.errors import FileError, ImageError, MotionError
 from .._core.files import PathLike, existing
 from .._core.text import MAX_BYTES
+from .._core.volumes import ImageLike
 from ..motion import Trajectory, change_frame
-from ._detection import detect
+from ._detection import Format, FormatAlias, detect
 from ._formats import afni, bids, fsl, itk, named, native, spm, tracoline, xpace
 from .source import Source
 
-_READERS: dict[str, Callable[[Source], Trajectory]] = {
+_READERS: dict[Format, Callable[[Source], Trajectory]] = {
     "torchio-motion": native.read,
     "fsl": fsl.read_par,
     "fsl-matrix": fsl.read_matrices,
@@ -39,59 +40,94 @@ _ALIASES = {"mcflirt": "fsl", "aff12": "afni-matrix", "libxpace": "xpace"}
 
 def read_trajectory(
     path: PathLike,
-    format: str | None = None,
+    format: Format | FormatAlias | None = None,
     interval: float | None = None,
-    reference_image: Any = None,
+    reference_image: ImageLike | None = None,
     *,
     columns: Mapping[str, str | int] | None = None,
     units: Mapping[str, str] | None = None,
     order: str | None = None,
-    calibration: Any = None,
+    calibration: ArrayLike | PathLike | None = None,
     max_bytes: int = MAX_BYTES,
 ) -> Trajectory:
     """Read recorded motion as the world movement from the file's own reference pose.
 
     Args:
         path: The file, or MCFLIRT's folder of matrices.
-        format: One of `tracking.FORMATS`. By default it is detected, and never guessed.
-        interval: Seconds per row, for a file without times or a BIDS sidecar.
-        reference_image: The image that the motion was measured on, which fixes axes and pivot.
-        columns: For any table, a role such as `"time"`, `"x"`, `"pitch"`, `"rx"`, `"qw"` or
-            `"m00"` to a column's name or index.
-        units: For any table, `"time"`, `"length"` or `"angle"` to a unit such as `"ms"`.
+        format: One of `traces.FORMATS`. By default it is detected, and never guessed.
+        interval: Seconds per row, for a file that has neither times nor a BIDS sidecar.
+        reference_image: The image that the motion was measured on. It fixes the axes and the
+            pivot where the file leaves them open.
+        columns: For any table, a map from a role such as `"time"`, `"x"`, `"pitch"`, `"rx"`,
+            `"qw"` or `"m00"` to a column's name or index.
+        units: For any table, a map from `"time"`, `"length"` or `"angle"` to a unit such as
+            `"ms"`. It overrides the units that the file states.
         order: For any table, the order of Euler rotations as SciPy writes it: lower case for
-            fixed axes, upper case for axes that turn along.
-        calibration: A 4x4 matrix, or its file, from a tracker's frame to the scan's world.
-        max_bytes: Larger files are refused before they are read.
+            fixed axes, and upper case for axes that turn along.
+        calibration: A 4x4 matrix from a tracker's frame to the scan's world, or its file.
+        max_bytes: The size above which a file is refused before it is read.
+
+    Returns:
+        The motion. Rows that lack a value are left out, with a warning.
+
+    Raises:
+        FileError: The file is missing or damaged, or its format, units or times are ambiguous.
+        ImageError: The reference image is unusable.
     """
     if interval is not None:
         interval = checks.number("interval", interval, above=0)
     if isinstance(calibration, str | os.PathLike):
         calibration = tracoline.read_calibration(Path(calibration))
-    units = checks.known_keys("units", units or {}, named.UNITS)
+    checks.known_keys("units", units or {}, named.UNITS)
     source = Source(
-        _path(path), interval, reference_image, columns or {}, units, order, calibration, max_bytes
+        _file_or_folder(path),
+        interval=interval,
+        reference_image=reference_image,
+        columns=columns or {},
+        units=units or {},
+        order=order,
+        calibrated=calibration is not None,
+        max_bytes=max_bytes,
     )
-    kind = (
-        detect(source) if format is None else _ALIASES.get(str(format).lower(), str(format).lower())
-    )
-    reader = _READERS[checks.choice("format", kind, FORMATS)]
+    kind = detect(source) if format is None else _checked_format(format)
     if (columns or units or order) and kind not in ("table", "bids"):
         raise source.error(f"is read as {kind}, which fixes columns, units and order")
+    trajectory = _read(source, kind)
+    if calibration is None:
+        return trajectory
+    return change_frame(trajectory, calibration)
+
+
+def detect_format(path: PathLike) -> Format:
+    """Find the format that `read_trajectory` would take a file to have.
+
+    Args:
+        path: The file, or MCFLIRT's folder of matrices.
+
+    Returns:
+        One of `traces.FORMATS`.
+
+    Raises:
+        FileError: The file is missing, or could have more than one format.
+    """
+    return detect(Source(_file_or_folder(path)))
+
+
+def _checked_format(format: object) -> Format:
+    name = str(format).lower()
+    return checks.choice("format", _ALIASES.get(name, name), FORMATS)
+
+
+def _read(source: Source, kind: Format) -> Trajectory:
+    """Run a format's reader, and put the file's name into errors that lack it."""
     try:
         with np.errstate(all="ignore"):
-            trajectory = reader(source)
+            return _READERS[kind](source)
     except (FileError, ImageError):
         raise
     except MotionError as error:
         raise source.error(str(error)) from None
-    return trajectory if calibration is None else change_frame(trajectory, calibration)
 
 
-def detect_format(path: PathLike) -> str:
-    """The format that `read_trajectory` would take a file to have."""
-    return detect(Source(_path(path)))
-
-
-def _path(path: PathLike) -> Path:
+def _file_or_folder(path: PathLike) -> Path:
     return Path(path) if Path(path).is_dir() else existing(path)

@@ -1,7 +1,6 @@
 """The image that a recording belongs to, and carrying the recording to another head."""
 
 import os
-from typing import Any
 
 import nibabel as nib
 import numpy as np
@@ -10,41 +9,65 @@ from scipy import ndimage
 from .._core.checks import Array
 from .._core.errors import ImageError
 from .._core.images import read_image
-from .._core.volumes import Volume, as_volume
+from .._core.volumes import ImageLike, Volume, as_volume
 from ..motion import Trajectory, change_frame, pose_math
 
-__all__ = ["carry", "reference_volume"]
+__all__ = ["carry", "centroid", "reference_volume"]
+
+_MAX_VOXELS = 2**31  # a whole time series may be given
 
 
-def reference_volume(image: Any, name: str = "reference_image") -> Volume:
+def reference_volume(image: ImageLike, name: str = "reference_image") -> Volume:
     """One volume with its affine. Of a series, the middle one, which is MCFLIRT's reference."""
+    if isinstance(image, Volume):
+        return image
     if isinstance(image, str | os.PathLike):
-        image = read_image(image, max_voxels=2**31)
+        image = read_image(image, max_voxels=_MAX_VOXELS)
     if isinstance(image, nib.spatialimages.SpatialImage):
-        image = image.slicer[..., image.shape[3] // 2] if len(image.shape) == 4 else image
-    elif getattr(image, "affine", None) is None:
+        if len(image.shape) == 4:
+            image = image.slicer[..., image.shape[3] // 2]
+        return as_volume(image, name)
+
+    affine = getattr(image, "affine", None)
+    if affine is None:
         raise ImageError(f"{name} must be a path or an image with an affine")
-    elif not isinstance(image, Volume) and image.data.ndim == 4:
-        image = Volume(np.asarray(image.data[len(image.data) // 2]), np.asarray(image.affine))
+    series = getattr(image, "data", None)
+    if series is not None and series.ndim == 4:
+        middle = series[len(series) // 2]
+        return Volume(np.asarray(middle), np.asarray(affine))
     return as_volume(image, name)
 
 
 def centroid(volume: Volume) -> Array:
-    """The world centre of intensity above the minimum, as FSL finds it."""
+    """The world centre of intensity above the minimum, in mm, as FSL finds it."""
     weights = volume.data.astype(float) - float(volume.data.min())
     if not weights.any():
         return volume.grid.center
-    return nib.affines.apply_affine(volume.affine, ndimage.center_of_mass(weights))
+    return np.asarray(nib.affines.apply_affine(volume.affine, ndimage.center_of_mass(weights)))
 
 
-def carry(trajectory: Trajectory, source: Any, target: Any) -> Trajectory:
-    """One person's motion on another's head.
+def carry(trajectory: Trajectory, source: ImageLike, target: ImageLike) -> Trajectory:
+    """Put one person's motion on another's head.
 
-    The head in the image `source` is matched to that in `target` by its intensity centroid and
-    the image's own axes, so a nod about one neck stays a nod about the other.
+    The two heads are matched by their intensity centroids and their images' own axes, so a nod
+    about one neck stays a nod about the other.
+
+    Args:
+        trajectory: The motion of the head in `source`.
+        source: The image that the motion was measured on, or its path.
+        target: The image of the other head, or its path.
+
+    Returns:
+        The motion in the world frame of `target`.
+
+    Raises:
+        ImageError: An image has no affine.
     """
     old = reference_volume(source, "source")
     new = reference_volume(target, "target")
-    here, there = (pose_math.rigid(v.grid.frame, centroid(v), np.zeros(3)) for v in (old, new))
-    resolved = trajectory.resolve(old.affine, old.data.shape)
-    return change_frame(resolved, there @ pose_math.inverse(here))
+    old_to_new = _head_to_world(new) @ pose_math.inverse(_head_to_world(old))
+    return change_frame(trajectory.resolve(old.affine, old.data.shape), old_to_new)
+
+
+def _head_to_world(volume: Volume) -> Array:
+    return pose_math.rigid(volume.grid.frame, centroid(volume), np.zeros(3))

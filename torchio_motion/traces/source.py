@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -14,32 +13,35 @@ from .._core.errors import FileError, warn
 from .._core.files import read_json
 from .._core.tables import Table
 from .._core.text import MAX_BYTES, read_text
-from .._core.volumes import Volume
-from ..motion import Trajectory, pose_math
-from .reference import reference_volume
+from .._core.volumes import ImageLike, Volume
+from .reference import centroid, reference_volume
 
-__all__ = ["IntervalError", "Source", "directions"]
+__all__ = ["IntervalError", "Source"]
 
-LPS = np.diag([-1.0, -1, 1, 1])
+_RUN_ENTITIES = ("sub", "ses", "task", "acq", "ce", "rec", "dir", "run")
+_LONGEST_STEP = 8  # seconds; rows further apart suggest a smaller unit
 
 
 class IntervalError(FileError):
     """The file does not say when its rows were measured."""
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class Source:
+    """A file with the arguments of `read_trajectory`. Its content is read when first needed."""
+
     path: Path
     interval: float | None = None
-    reference_image: Any = None
+    reference_image: ImageLike | None = None
     columns: Mapping[str, str | int] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
     order: str | None = None
-    calibration: Any = None
+    calibrated: bool = False
     max_bytes: int = MAX_BYTES
 
     @property
     def name(self) -> str:
+        """The file's name in lower case, without `.gz`."""
         return self.path.name.lower().removesuffix(".gz")
 
     @cached_property
@@ -52,32 +54,92 @@ class Source:
 
     @cached_property
     def reference(self) -> Volume | None:
-        return None if self.reference_image is None else reference_volume(self.reference_image)
+        if self.reference_image is None:
+            return None
+        return reference_volume(self.reference_image)
+
+    @property
+    def centroid(self) -> Array | None:
+        """The reference image's centre of intensity in world mm, if there is such an image."""
+        if self.reference is None:
+            return None
+        return centroid(self.reference)
 
     def error(self, problem: str) -> FileError:
         return FileError(f"{self.path}: {problem}")
 
+    def warn_approximate(self, how: str) -> None:
+        warn(
+            f"{self.path}: without reference_image= (--reference-image) its axes and pivot are"
+            f" unknown: {how}"
+        )
+
+    def warn_if_interval(self) -> None:
+        """For a file with times of its own."""
+        if self.interval is not None:
+            warn(f"{self.path}: has times of its own, so interval is not used")
+
+    def warn_if_order(self) -> None:
+        """For a file without Euler angles."""
+        if self.order is not None:
+            warn(f"{self.path}: is not read by Euler angles, so order is not used")
+
     def rows(self, kind: str, *widths: int) -> Array:
-        """All numbers, if the table has one of these widths."""
+        """All numbers, if the table has one of the `widths` that files of this `kind` have."""
         if self.table.width not in widths:
             allowed = " or ".join(map(str, widths))
             raise self.error(f"has {self.table.width} columns, and {kind} files have {allowed}")
         return self.table.numbers()
 
     def degrees(self, radians: Array) -> Array:
-        """Angles that the format defines as radians."""
-        for row in np.flatnonzero((np.abs(radians.T) > 2 * np.pi).any(axis=0))[:1]:
-            raise self.table.error(row, "has an angle over a full turn; is it really in radians?")
-        return np.degrees(radians)
+        """Convert `(N, 3)` angles that the format defines as radians."""
+        too_large = np.flatnonzero((np.abs(radians.T) > 2 * np.pi).any(axis=0))
+        if too_large.size:
+            problem = "has an angle over a full turn; is it really in radians?"
+            raise self.table.error(too_large[0], problem)
+        degrees: Array = np.degrees(radians)
+        return degrees
+
+    def seconds(self, times: Array) -> Array:
+        """A column of times that states no unit, counted from its first value."""
+        known = times[np.isfinite(times)]
+        if not known.size:
+            return times
+        step = np.median(np.diff(known)) if len(known) > 1 else 0
+        if step >= _LONGEST_STEP:
+            raise self.error(
+                f"its times are {step:g} apart, which may not be seconds: name the unit in the"
+                " header or in units=, or give interval="
+            )
+        return times - float(known[0])
 
     def timed(self, values: Array, times: Array | None = None) -> tuple[Array, Array]:
-        """Times and values of the rows that are whole. Without `times`, row 0 is at 0 s."""
+        """The times and values of the usable rows. Without `times`, row 0 is at 0 s."""
         if times is None:
             times = np.arange(len(values)) * self._interval()
-        elif self.interval is not None:
-            warn(f"{self.path}: has times of its own, so interval is not used")
+        else:
+            self.warn_if_interval()
+        return self.usable(values, times)
+
+    def usable(self, values: Array, times: Array) -> tuple[Array, Array]:
+        """The times and values of the rows that are whole and have a time stamp of their own."""
         if np.isfinite(values).all() and np.isfinite(times).all() and (np.diff(times) > 0).all():
             return times, values
+        rows = self._whole_rows(values, times)
+        steps = np.diff(times[rows], prepend=-np.inf)
+        backwards = rows[steps < 0]
+        if backwards.size:
+            row = backwards[0]
+            raise self.error(f"time runs backwards at sample {row + 1}, to {times[row]:g} s")
+        repeats = np.count_nonzero(steps == 0)
+        if repeats > len(rows) / 2:
+            raise self.error("most time stamps repeat the one before; were they rounded?")
+        if repeats:
+            warn(f"{self.path}: {repeats} samples repeat a time stamp and are left out")
+        kept = rows[steps > 0]
+        return times[kept], values[kept]
+
+    def _whole_rows(self, values: Array, times: Array) -> Array:
         whole = np.isfinite(values.reshape(len(values), -1)).all(axis=1) & np.isfinite(times)
         if not whole.any():
             raise self.error("has no row with a whole pose")
@@ -86,83 +148,38 @@ class Source:
                 f"{self.path}: {(~whole).sum()} of {len(whole)} samples lack a value, the first"
                 f" being sample {whole.argmin() + 1}; the poses around them bridge the gaps"
             )
-        times = times[whole]
-        values = values[whole]
-        steps = np.diff(times, prepend=-np.inf)
-        for i in np.flatnonzero(steps < 0)[:1]:
-            sample = np.flatnonzero(whole)[i] + 1
-            raise self.error(f"time runs backwards at sample {sample}, to {times[i]:g} s")
-        if (repeats := int((steps == 0).sum())) > len(times) / 2:
-            raise self.error("most time stamps repeat the one before; were they rounded?")
-        if repeats:
-            warn(f"{self.path}: {repeats} samples repeat a time stamp and are left out")
-        return times[steps > 0], values[steps > 0]
+        return np.flatnonzero(whole)
 
     def _interval(self) -> float:
         if self.interval is not None:
             return self.interval
-        for path in self._sidecars():
+        for path in _sidecars(self.path):
             content = read_json(path)
-            for key, power in (("RepetitionTime", 1), ("SamplingFrequency", -1)):
-                if key in content:
-                    return checks.number(f"{path}: {key}", content[key], above=0) ** power
+            if "RepetitionTime" in content:
+                return checks.number(f"{path}: RepetitionTime", content["RepetitionTime"], above=0)
+            if "SamplingFrequency" in content:
+                rate = content["SamplingFrequency"]
+                return 1 / checks.number(f"{path}: SamplingFrequency", rate, above=0)
         raise IntervalError(
             f"{self.path}: does not say how far apart its rows are, and no BIDS sidecar beside it"
             " does: give interval= (--interval), the seconds per row"
         )
 
-    def _sidecars(self) -> list[Path]:
-        """The file's own JSON, then those of the same run's BOLD or diffusion series."""
-        own = self.path.with_name(self.path.name.partition(".")[0] + ".json")
-        entities = _run_entities(self.path)
-        runs = [
-            path
-            for suffix in ("bold", "dwi")
-            for path in sorted(self.path.parent.glob(f"*_{suffix}.json"))
-            if entities and _run_entities(path) == entities
-        ]
-        return [path for path in (own, *runs) if path.is_file()]
 
-    def approximate(self, how: str) -> None:
-        warn(
-            f"{self.path}: without reference_image= (--reference-image) its axes and pivot are"
-            f" unknown: {how}"
-        )
-
-    def from_matrices(self, times: Array, matrices: Array, center: Any = (0, 0, 0)) -> Trajectory:
-        return Trajectory.from_matrices(times, matrices, center, recorded=True)
+def _sidecars(path: Path) -> list[Path]:
+    """A file's own JSON, then those of the same run's BOLD or diffusion series."""
+    stem = path.name.partition(".")[0]
+    candidates = [path.with_name(f"{stem}.json")]
+    entities = _run_entities(path)
+    if entities:
+        for suffix in ("bold", "dwi"):
+            series = sorted(path.parent.glob(f"*_{suffix}.json"))
+            candidates += [other for other in series if _run_entities(other) == entities]
+    return [candidate for candidate in candidates if candidate.is_file()]
 
 
 def _run_entities(path: Path) -> set[str]:
-    name = path.name.removeprefix("rp_")
-    keys = ("sub", "ses", "task", "acq", "ce", "rec", "dir", "run")
-    return {part for part in name.split("_") if "-" in part and part.partition("-")[0] in keys}
-
-
-def along_axes(
-    times: Array, degrees: Array, shifts: Array, axes: Array, center: Array | None
-) -> Trajectory:
-    """A recording from movements given along `axes`, whose columns are world directions."""
-    return Trajectory(times, *pose_math.to_axes(degrees, shifts, axes), center, recorded=True)
-
-
-def directions(letters: str, count: int) -> Array | None:
-    """The world direction of each letter of a code such as `"RAS"`, as rows; `None` unless they
-    are `count` directions along different axes."""
-    places = ["RASLPI".find(letter) for letter in str(letters)]
-    if -1 in places or not len(places) == len({place % 3 for place in places}) == count:
-        return None
-    return np.vstack([np.eye(3), -np.eye(3)])[places]
-
-
-def affines(rows: Array) -> Array:
-    """`(N, 4, 4)` matrices from rows of 12 or 16 numbers, row by row."""
-    matrices = np.tile(np.eye(4), (len(rows), 1, 1))
-    matrices.reshape(-1, 16)[:, : rows.shape[1]] = rows
-    return matrices
-
-
-def inverted(matrices: Array) -> Array:
-    """Inverses of matrices that should be rigid, refusing those that are not."""
-    Trajectory.from_matrices(np.arange(len(matrices)), matrices)
-    return np.linalg.inv(matrices)
+    """The parts of a BIDS name, such as `sub-01`, that identify a run."""
+    parts = path.name.removeprefix("rp_").split("_")
+    prefixes = tuple(f"{key}-" for key in _RUN_ENTITIES)
+    return {part for part in parts if part.startswith(prefixes)}

@@ -2,7 +2,7 @@
 
 import contextlib
 from pathlib import Path
-from typing import Any
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
@@ -10,93 +10,108 @@ from .._core import checks
 from .._core.checks import Array
 from .._core.errors import TrajectoryError, warn
 from .._core.files import PathLike, atomic
-from .._core.volumes import Volume
-from ..motion import Trajectory, bridge, pose_math
+from .._core.volumes import ImageLike, Volume
+from ..motion import Trajectory, bridge
 from ..motion.trajectory import as_trajectory
 from ._formats import bids, fsl, native, spm
-from .reference import centroid, reference_volume
+from ._formats.native import trajectory_text
+from .reference import reference_volume
 
-__all__ = ["EXPORTS", "write_trajectory"]
+__all__ = ["EXPORTS", "Export", "trajectory_text", "write_trajectory"]
 
-EXPORTS = ("torchio-motion", "fsl", "spm", "bids")
+Export: TypeAlias = Literal["torchio-motion", "fsl", "spm", "bids"]
+EXPORTS: tuple[Export, ...] = get_args(Export)
+
+_EVEN = 1e-3  # the share of their mean by which the steps of evenly spaced samples may differ
 
 
 def write_trajectory(
     trajectory: Trajectory,
     path: PathLike,
-    format: str | None = None,
+    format: Export | None = None,
     interval: float | None = None,
-    reference_image: Any = None,
+    reference_image: ImageLike | None = None,
 ) -> None:
-    """Write our own lossless format, or export to `"fsl"`, `"spm"` or `"bids"`.
+    """Write our own lossless format, or export to FSL, SPM or BIDS motion.
 
     Args:
-        trajectory: The motion.
-        path: Without `format`, `*.par` is FSL, `rp_*.txt` is SPM, `*_motion.tsv` is BIDS, and
-            any other name is our own format.
-        format: One of the four.
-        interval: Resample at this many seconds per row. FSL and SPM store no times, so uneven
+        trajectory: The motion to write.
+        path: The file. Without `format`, `*.par` is FSL, `rp_*.txt` is SPM, `*_motion.tsv` is
+            BIDS, and any other name is our own format.
+        format: `"torchio-motion"`, `"fsl"`, `"spm"` or `"bids"`.
+        interval: Seconds per row at which to resample. FSL and SPM store no times, so uneven
             samples need it.
         reference_image: The image that fixes the trajectory's frame and pivot, and FSL's.
+
+    Raises:
+        TrajectoryError: The samples are uneven, and the format stores no times.
+        FileError: The file cannot be written.
     """
     trajectory = as_trajectory(trajectory)
     path = Path(path)
-    kind = checks.choice("format", format or _from_name(path.name), EXPORTS)
-    reference = None if reference_image is None else reference_volume(reference_image)
-    if interval is not None and trajectory.interpolation == "hold":
-        trajectory = trajectory.at(bridge(trajectory, interval).times)
-    elif interval is not None:
-        trajectory = bridge(trajectory, interval)
-    if kind != "torchio-motion" and reference:
+    kind = checks.choice("format", format or _format_from_name(path.name), EXPORTS)
+    if interval is not None:
+        trajectory = _resampled(trajectory, interval)
+    reference = None
+    if reference_image is not None:
+        reference = reference_volume(reference_image)
         trajectory = trajectory.resolve(reference.affine, reference.data.shape)
+
     if kind == "torchio-motion":
-        files = {path: native.text(trajectory)}
+        files = {path: trajectory_text(trajectory)}
     elif kind == "bids":
         files = bids.files(_with_jumps(trajectory), path)
     else:
         files = {path: native.number_lines(_parameters(trajectory, kind, reference), "  ")}
+
+    # The stack unwinds backwards, so the last file appears only after those that describe it.
     with contextlib.ExitStack() as stack:
         for name, text in reversed(files.items()):
-            stack.enter_context(atomic(name)).write_text(text, encoding="utf-8", newline="\n")
+            partial = stack.enter_context(atomic(name))
+            partial.write_text(text, encoding="utf-8", newline="\n")
 
 
-def _from_name(name: str) -> str:
+def _format_from_name(name: str) -> Export:
     if name.startswith("rp_") and name.endswith(".txt"):
         return "spm"
     if name.endswith(".par"):
         return "fsl"
-    return "bids" if name.endswith("_motion.tsv") else "torchio-motion"
+    if name.endswith("_motion.tsv"):
+        return "bids"
+    return "torchio-motion"
+
+
+def _resampled(trajectory: Trajectory, interval: float) -> Trajectory:
+    even = bridge(trajectory, interval)
+    if trajectory.interpolation == "hold":
+        return trajectory.at(even.times)
+    return even
 
 
 def _with_jumps(trajectory: Trajectory) -> Trajectory:
     """Held poses as samples that any reader can interpolate."""
+    if trajectory.interpolation != "hold":
+        return trajectory
+    # Composing with a linear trajectory adds a sample just before each jump.
     rest = Trajectory(trajectory.times[:1], center=trajectory.center, frame=trajectory.frame)
-    return trajectory @ rest if trajectory.interpolation == "hold" else trajectory
+    return trajectory @ rest
 
 
-def _parameters(trajectory: Trajectory, kind: str, reference: Volume | None) -> Array:
-    """The six numbers of the correction."""
+def _parameters(trajectory: Trajectory, kind: Export, reference: Volume | None) -> Array:
+    """The `(N, 6)` numbers of an FSL or SPM file."""
     steps = np.diff(trajectory.times)
-    if len(steps) and np.ptp(steps) > 1e-3 * steps.mean():
+    if len(steps) and np.ptp(steps) > _EVEN * steps.mean():
         raise TrajectoryError(
             f"{kind} files need evenly spaced samples: give interval= to resample"
         )
-    if not reference and (kind == "fsl" or not trajectory._resolved):
+    placed = trajectory.frame == "world" and trajectory.center is not None
+    if reference is None and (kind == "fsl" or not placed):
         warn(
             f"without reference_image= (--reference-image) the {kind} file takes axial slices and"
             " cannot place the pivot"
         )
-    pivot = np.zeros(3) if kind == "spm" else centroid(reference) if reference else None
-    degrees = trajectory.degrees
-    shifts = trajectory.translation
-    if pivot is not None and trajectory.center is not None:
-        shifts = shifts + (pose_math.rotation_matrices(degrees) - np.eye(3)) @ (
-            pivot - trajectory.center
-        )
     if kind == "fsl":
-        degrees, shifts = pose_math.to_axes(
-            degrees, shifts, fsl.axes(reference.grid if reference else None).T
-        )
-    back = -np.einsum("nji,nj->ni", pose_math.rotation_matrices(degrees), shifts)
-    angles = np.radians(degrees)
-    return np.hstack([angles, back] if kind == "fsl" else [back, angles * spm.SIGNS]) + 0.0
+        parameters = fsl.parameters(trajectory, reference)
+    else:
+        parameters = spm.parameters(trajectory)
+    return parameters + 0.0  # turns -0.0 into 0.0

@@ -12,7 +12,7 @@ from ..._core.files import atomic, file_digest, json_text, read_json, write_text
 from ..._core.images import read_image, write_image
 from ..._core.version import __version__
 from ...acquisition import Acquisition
-from ...traces._formats import native
+from ...traces.writing import trajectory_text
 from .. import bids as _bids
 from ..digests import seed_for, text_digest
 from ..sidecars import KEY, describe
@@ -87,7 +87,7 @@ class ScanJob:
         files = [image]
         if hasattr(fixed, "trajectory"):
             files.append(run.output / self.name(copy, "_trajectory.tsv"))
-            write_text(files[1], native.text(fixed.trajectory))
+            write_text(files[1], trajectory_text(fixed.trajectory))
         details["nrmse"] = round(
             float((moved - scan.data).norm() / scan.data.norm().clamp(1e-30)), 5
         )

@@ -1,23 +1,22 @@
 """BIDS motion: a table without a header, described by `channels.tsv` and JSON files beside it."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ..._core import checks
-from ..._core.checks import Array
+from ..._core.checks import Array, PlainData
 from ..._core.errors import FileError, warn
 from ..._core.files import json_text, read_json
 from ..._core.tables import Table
 from ...motion import Trajectory, pose_math, rereference
-from ..reference import centroid
-from ..source import Source, along_axes, directions
+from ..geometry import along_axes, directions
+from ..source import Source
 from .named import UNITS, from_euler, from_quaternions
 from .native import number_lines
 
-_KEY = "TorchIOMotion"
+_KEY = "TorchIOMotion"  # our own entry in the sidecar, which holds the pivot
 _FORMAT_VERSION = 1
 _XYZ = ("x", "y", "z")
 _QUATERNION = ("quat_x", "quat_y", "quat_z", "quat_w")
@@ -25,118 +24,185 @@ _FRAME = {"SpatialAxes": "RAS", "RotationRule": "right-hand", "RotationOrder": "
 
 
 def beside(path: Path, ending: str) -> Path:
+    """The file of the same recording whose name has `ending` in place of `motion.tsv`."""
     return path.with_name(path.name.rpartition("motion.tsv")[0] + ending)
 
 
+class _Channels:
+    """The columns of one tracked point, as `channels.tsv` describes them."""
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self._table = Table(beside(source.path, "channels.tsv"), key="component")
+        self._types = self._lower_case("type")
+        self._components = self._lower_case("component")
+        self._points = self._lower_case("tracked_point")
+        self._units = self._lower_case("units")
+        self._values = source.rows("its channels.tsv says that these", len(self._types))
+        self._point = self._chosen_point()
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def take(self, kind: str, names: tuple[str, ...], quantity: str | None) -> Array | None:
+        """The columns `names` of a channel type, in our units; `None` if the file has none."""
+        found = {}
+        for index, component in enumerate(self._components):
+            own = self._types[index] == kind and self._points[index] == self._point
+            if own and component in names:
+                found[component] = index
+        if not found:
+            return None
+        if len(found) < len(names):
+            raise self._source.error(
+                f"has only {', '.join(found)} of {kind.upper()} {', '.join(names)}"
+            )
+        indices = [found[name] for name in names]
+        values = self._values[:, indices]
+        if quantity is None:
+            return values
+        return values * np.array([self._factor(quantity, index) for index in indices])
+
+    def times(self) -> Array | None:
+        """The latency channel in seconds, if there is one."""
+        if "latency" not in self._types:
+            return None
+        index = self._types.index("latency")
+        return self._values[:, index] * self._factor("time", index)
+
+    def declared_frame(self) -> PlainData:
+        """What `channels.json` says about the point's reference frame."""
+        path = beside(self._source.path, "channels.json")
+        if not path.is_file() or not self._table.has("reference_frame"):
+            return {}
+        frame_name = self._table.texts("reference_frame")[self._points.index(self._point)]
+        level: PlainData = read_json(path)
+        for key in ("reference_frame", "Levels", frame_name):
+            inner = level.get(key)
+            if not isinstance(inner, dict):
+                return {}
+            level = inner
+        return level
+
+    def _lower_case(self, column: str) -> list[str]:
+        return [text.lower() for text in self._table.texts(column)]
+
+    def _chosen_point(self) -> str:
+        columns = checks.known_keys("columns", self._source.columns, ["tracked_point"])
+        described = zip(self._points, self._types, strict=True)
+        tracked = sorted({point for point, kind in described if kind in ("pos", "ornt")})
+        default = tracked[0] if len(tracked) == 1 else "head"
+        wanted = str(columns.get("tracked_point", default)).lower()
+        if wanted not in tracked:
+            raise self._source.error(
+                f"tracks {tracked}: choose with columns={{'tracked_point': ...}}"
+            )
+        return wanted
+
+    def _factor(self, quantity: str, index: int) -> float:
+        factors = UNITS[quantity]
+        unit = self._source.units.get(quantity, self._units[index])
+        return factors[checks.choice(f"a channel's unit of {quantity}", unit, factors)]
+
+
 def read(source: Source) -> Trajectory:
-    channels = Table(beside(source.path, "channels.tsv"), key="component")
-    kind, component, point, unit = (
-        [text.lower() for text in channels.texts(name)]
-        for name in ("type", "component", "tracked_point", "units")
-    )
-    values = source.rows("its channels.tsv says that these", len(kind))
-    points = sorted({p for p, k in zip(point, kind, strict=True) if k in ("pos", "ornt")})
-    wanted = str(source.columns.get("tracked_point", points[0] if len(points) == 1 else "head"))
-    if wanted.lower() not in points:
-        raise source.error(f"tracks {points}: choose with columns={{'tracked_point': ...}}")
-
-    def take(type_: str, names: tuple[str, ...], units: str | None) -> Array | None:
-        own = [i for i in range(len(kind)) if (kind[i], point[i]) == (type_, wanted.lower())]
-        found = {component[i]: i for i in own if component[i] in names}
-        if found and len(found) < len(names):
-            raise source.error(f"has only {', '.join(found)} of {type_.upper()} {', '.join(names)}")
-        picked = [found[name] for name in names if found]
-        scale = [_scale(units, unit[i]) if units else 1 for i in picked]
-        return values[:, picked] * scale if found else None
-
+    channels = _Channels(source)
     sidecar = beside(source.path, "motion.json")
-    about = read_json(sidecar) if sidecar.is_file() else {}
-    about |= _declared_frame(source, channels, point.index(wanted.lower()))
-    position = take("pos", _XYZ, "length")
-    quaternions = take("ornt", _QUATERNION, None)
-    turns = take("ornt", _XYZ, "angle") if quaternions is None else quaternions
-    clock = kind.index("latency") if "latency" in kind else None
-    times, rows = source.timed(
-        np.hstack([np.zeros((len(values), 3)) if v is None else v for v in (position, turns)]),
-        None if clock is None else values[:, clock] * _scale("time", unit[clock]),
-    )
-    axes = _axes(source, about)
-    degrees = rows[:, 3:]
+    metadata: PlainData = read_json(sidecar) if sidecar.is_file() else {}
+    metadata = {**metadata, **channels.declared_frame()}
+
+    positions = channels.take("pos", _XYZ, "length")
+    quaternions = channels.take("ornt", _QUATERNION, None)
+    turns = channels.take("ornt", _XYZ, "angle") if quaternions is None else quaternions
+    zeros = np.zeros((len(channels), 3))
+    poses = np.hstack([zeros if part is None else part for part in (positions, turns)])
+    times, poses = source.timed(poses, channels.times())
+    positions = poses[:, :3]
+
+    axes = _axes(source, metadata)
     if quaternions is not None:
-        degrees = from_quaternions(source, degrees)
+        source.warn_if_order()
+        degrees = from_quaternions(source, poses[:, 3:])
     elif turns is not None:
-        degrees = _euler(source, about, degrees, axes)
-    if isinstance(ours := about.get(_KEY), dict):
-        checks.format_version(_KEY, ours.get("version"), _FORMAT_VERSION)
-        center = ours.get("center")
-        shifts = rows[:, :3] - (0 if center is None else checks.array("center", center, (3,)))
-        return Trajectory(times, degrees, shifts, center, recorded=True)
-    if not source.reference:
-        source.approximate("placing the tracked point at the centre of the scan")
-    pivot = centroid(source.reference) if source.reference else None
+        degrees = _from_euler(source, metadata, poses[:, 3:], axes)
+    else:
+        source.warn_if_order()
+        degrees = poses[:, 3:]
+
+    ours = metadata.get(_KEY)
+    if isinstance(ours, dict):
+        return _as_exported(ours, times, degrees, positions)
+    if source.reference is None:
+        source.warn_approximate("placing the tracked point at the centre of the scan")
     turned = rereference(Trajectory(times, degrees), times[0])
-    return along_axes(times - times[0], turned.degrees, rows[:, :3] - rows[0, :3], axes, pivot)
+    shifts = positions - positions[0]
+    return along_axes(times - times[0], turned.degrees, shifts, axes, source.centroid)
 
 
-def _scale(kind: str, unit: str) -> float:
-    return UNITS[kind][checks.choice(f"a channel's unit of {kind}", unit, UNITS[kind])]
+def _as_exported(entry: PlainData, times: Array, degrees: Array, positions: Array) -> Trajectory:
+    """A recording that `files` wrote, whose positions are those of the pivot."""
+    checks.format_version(_KEY, entry.get("version"), _FORMAT_VERSION)
+    if entry.get("center") is None:
+        return Trajectory(times, degrees, positions, recorded=True)
+    center = checks.array("center", entry["center"], (3,))
+    return Trajectory(times, degrees, positions - center, center, recorded=True)
 
 
-def _declared_frame(source: Source, channels: Table, row: int) -> dict[str, Any]:
-    path = beside(source.path, "channels.json")
-    if not path.is_file() or not channels.has("reference_frame"):
-        return {}
-    level: Any = read_json(path)
-    for key in ("reference_frame", "Levels", channels.texts("reference_frame")[row]):
-        level = level.get(key) if isinstance(level, dict) else None
-    return level if isinstance(level, dict) else {}
-
-
-def _axes(source: Source, about: dict[str, Any]) -> Array:
-    code = about.get("SpatialAxes")
-    if source.calibration is not None:
+def _axes(source: Source, metadata: PlainData) -> Array:
+    """The file's three axes as columns of world directions."""
+    if source.calibrated:
         return np.eye(3)
+    code = metadata.get("SpatialAxes")
     if code is None:
         warn(f"{source.path}: declares no SpatialAxes, so they are taken as RAS")
         return np.eye(3)
-    if (axes := directions(code, 3)) is None:
+    axes = directions(code, 3)
+    if axes is None:
         raise source.error(f"its SpatialAxes {code!r} are not three anatomical directions")
     return axes.T
 
 
-def _euler(source: Source, about: dict[str, Any], degrees: Array, axes: Array) -> Array:
+def _from_euler(source: Source, metadata: PlainData, degrees: Array, axes: Array) -> Array:
     """BIDS orders are extrinsic. The rule is physical, so left-handed axes reverse it."""
-    order = source.order or str(about.get("RotationOrder", "")).lower()
-    rule = about.get("RotationRule")
+    order = source.order or str(metadata.get("RotationOrder", "")).lower()
+    rule = metadata.get("RotationRule")
     if not order or rule not in ("left-hand", "right-hand"):
         raise source.error("has Euler angles but declares no RotationOrder or RotationRule")
-    sign = np.linalg.det(axes) * (1 if rule == "right-hand" else -1)
-    return from_euler(degrees * sign, order)
+    hand = 1 if rule == "right-hand" else -1
+    return from_euler(degrees * (np.linalg.det(axes) * hand), order)
 
 
 def files(trajectory: Trajectory, path: Path) -> dict[Path, str]:
     """The four files of a recording: where the pivot is, and how the head is turned."""
     if not path.name.endswith("_motion.tsv"):
         raise FileError(f"{path}: a BIDS motion file's name must end in _motion.tsv")
-    center = trajectory.center
+    pivot = np.zeros(3) if trajectory.center is None else trajectory.center
+    positions = trajectory.translation + pivot
     quaternions = Rotation.from_matrix(pose_math.rotation_matrices(trajectory.degrees)).as_quat()
-    position = trajectory.translation + (0 if center is None else center)
-    channels = ["name\tcomponent\ttype\ttracked_point\tunits\treference_frame"]
-    channels += ["latency\tn/a\tLATENCY\tn/a\ts\tn/a"]
-    channels += [f"head_{name}\t{name}\tPOS\thead\tmm\tscanner" for name in _XYZ]
-    channels += [f"head_{name}\t{name}\tORNT\thead\tn/a\tscanner" for name in _QUATERNION]
-    entities = dict(part.partition("-")[::2] for part in path.name.split("_"))
-    about = {
-        "TaskName": entities.get("task", "n/a"),
-        "SamplingFrequency": (len(trajectory) - 1) / trajectory.duration
-        if trajectory.duration
-        else 1,
-        _KEY: {"version": _FORMAT_VERSION, "center": None if center is None else center.tolist()},
-    }
+    channels = [
+        "name\tcomponent\ttype\ttracked_point\tunits\treference_frame",
+        "latency\tn/a\tLATENCY\tn/a\ts\tn/a",
+        *(f"head_{name}\t{name}\tPOS\thead\tmm\tscanner" for name in _XYZ),
+        *(f"head_{name}\t{name}\tORNT\thead\tn/a\tscanner" for name in _QUATERNION),
+    ]
     frames = {"reference_frame": {"Levels": {"scanner": _FRAME}}}
     return {
         beside(path, "channels.tsv"): "\n".join(channels) + "\n",
         beside(path, "channels.json"): json_text(frames),
-        beside(path, "motion.json"): json_text(about),
-        path: number_lines(np.column_stack([trajectory.times, position, quaternions])),
+        beside(path, "motion.json"): json_text(_sidecar(trajectory, path)),
+        path: number_lines(np.column_stack([trajectory.times, positions, quaternions])),
+    }
+
+
+def _sidecar(trajectory: Trajectory, path: Path) -> PlainData:
+    task = "n/a"
+    for entity in path.name.split("_"):
+        if entity.startswith("task-"):
+            task = entity.removeprefix("task-")
+    rate = (len(trajectory) - 1) / trajectory.duration if trajectory.duration else 1
+    center = None if trajectory.center is None else trajectory.center.tolist()
+    return {
+        "TaskName": task,
+        "SamplingFrequency": rate,
+        _KEY: {"version": _FORMAT_VERSION, "center": center},
     }

@@ -13,30 +13,18 @@ from ..._core.checks import Array
 from ..._core.grid import Grid
 from ..._core.tables import Table
 from ..._core.text import read_text
+from ..._core.volumes import Volume
 from ...motion import Trajectory, pose_math
+from ..geometry import along_axes, correcting_shifts, inverted, translation_about
 from ..reference import centroid
-from ..source import Source, along_axes, inverted
+from ..source import Source
 
 FMRIPREP = ("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z")
 MAT_NAME = re.compile(r"MAT_(\d+)")
-_AXIAL = np.diag([-1.0, 1, 1])
-_USUAL_CENTRE = np.array([96.0, 96, 64])
-
-
-def to_world(grid: Grid) -> Array:
-    """The matrix from FSL's frame to the world."""
-    scaled = np.diag([*grid.spacing, 1])
-    if np.linalg.det(grid.affine) > 0:
-        scaled[0] = -grid.spacing[0], 0, 0, (grid.shape[0] - 1) * grid.spacing[0]
-    return grid.affine @ np.linalg.inv(scaled)
-
-
-def axes(grid: Grid | None) -> Array:
-    """FSL's three axes as world directions."""
-    if grid is None:
-        return _AXIAL
-    left, _, right = np.linalg.svd(to_world(grid)[:3, :3])
-    return (left @ right).round(14)
+_EARLY_FMRIPREP = ("X", "Y", "Z", "RotX", "RotY", "RotZ")
+_AXIAL = np.diag([-1.0, 1, 1])  # FSL's axes in the world, for axial slices
+_USUAL_CENTRE = np.array([96.0, 96, 64])  # of a field of view of 192x192x128 mm
+_MAX_MATRIX_BYTES = 2**16
 
 
 def read_par(source: Source) -> Trajectory:
@@ -48,22 +36,12 @@ def read_par(source: Source) -> Trajectory:
 
 def read_fmriprep(source: Source) -> Trajectory:
     table = source.table
-    early = ("X", "Y", "Z", "RotX", "RotY", "RotZ")
-    rows = table.numbers(early if table.has(*early) else FMRIPREP)
-    timed = source.interval is None and table.has("time")
-    times = seconds(source, table.numbers(["time"])[:, 0]) if timed else None
+    names = _EARLY_FMRIPREP if table.has(*_EARLY_FMRIPREP) else FMRIPREP
+    rows = table.numbers(names)
+    times = None
+    if source.interval is None and table.has("time"):
+        times = source.seconds(table.numbers(["time"])[:, 0])
     return _movement(source, source.degrees(rows[:, 3:]), rows[:, :3], times)
-
-
-def seconds(source: Source, times: Array) -> Array:
-    """A column named plainly "time", counted from its first value."""
-    known = times[np.isfinite(times)]
-    if len(known) > 1 and (step := np.median(np.diff(known))) >= 8:
-        raise source.error(
-            f"its times are {step:g} apart, which may not be seconds: name the unit in the header"
-            " or in units=, or give interval="
-        )
-    return times - known[:1].sum()
 
 
 def read_hcp(source: Source) -> Trajectory:
@@ -74,44 +52,84 @@ def read_hcp(source: Source) -> Trajectory:
 
 
 def read_eddy(source: Source) -> Trajectory:
+    """The same parameters, but of the movement itself and about the centre of the grid."""
     rows = source.table.numbers(range(6))
-    # The same parameters, but of the movement itself and about the centre of the grid.
-    inverse = _movement(source, source.degrees(rows[:, 3:]), rows[:, :3]).invert()
-    return inverse.replace(center=source.reference.grid.center if source.reference else None)
+    movement = _movement(source, source.degrees(rows[:, 3:]), rows[:, :3]).invert()
+    if source.reference is None:
+        return movement
+    return movement.replace(center=source.reference.grid.center)
 
 
 def read_matrices(source: Source) -> Trajectory:
+    times, corrections = source.timed(_matrices_in_folder(source))
+    movements = inverted(corrections)
+    if source.reference is None:
+        source.warn_approximate("taking axial slices over 192x192x128 mm, centred on the scan")
+        local = Trajectory.from_matrices(times, movements, _USUAL_CENTRE)
+        return along_axes(times, local.degrees, local.translation, _AXIAL, None)
+    frame = _to_world(source.reference.grid)
+    in_world = frame @ movements @ np.linalg.inv(frame)
+    return Trajectory.from_matrices(times, in_world, centroid(source.reference), recorded=True)
+
+
+def parameters(trajectory: Trajectory, reference: Volume | None) -> Array:
+    """The `(N, 6)` rows of a `*.par` file: radians, then mm."""
+    translation = trajectory.translation
+    axes = _AXIAL
+    if reference is not None:
+        translation = translation_about(trajectory, centroid(reference))
+        axes = _axes(reference.grid)
+    degrees, translation = pose_math.to_axes(trajectory.degrees, translation, axes.T)
+    return np.hstack([np.radians(degrees), correcting_shifts(degrees, translation)])
+
+
+def _to_world(grid: Grid) -> Array:
+    """The matrix from FSL's frame to the world."""
+    from_voxels = np.diag([*grid.spacing, 1])
+    if np.linalg.det(grid.affine) > 0:
+        from_voxels[0, 0] = -grid.spacing[0]
+        from_voxels[0, 3] = (grid.shape[0] - 1) * grid.spacing[0]
+    return grid.affine @ np.linalg.inv(from_voxels)
+
+
+def _axes(grid: Grid) -> Array:
+    """FSL's three axes as world directions, with any shear taken out."""
+    left, _, right = np.linalg.svd(_to_world(grid)[:3, :3])
+    axes: Array = left @ right
+    return axes.round(14)
+
+
+def _matrices_in_folder(source: Source) -> Array:
     folder = source.path if source.path.is_dir() else source.path.parent
-    files = {int(m[1]): path for path in folder.iterdir() if (m := MAT_NAME.fullmatch(path.name))}
+    files = {}
+    for path in folder.iterdir():
+        match = MAT_NAME.fullmatch(path.name)
+        if match:
+            files[int(match[1])] = path
     if not files:
         raise source.error("holds no MAT_0000, MAT_0001, ... files")
-    if absent := next((str(i) for i in range(len(files)) if i not in files), None):
-        raise source.error(f"lacks MAT_{absent.zfill(4)}")
-    rows = [Table(path, read_text(path, 2**16)).numbers() for _, path in sorted(files.items())]
-    for index, matrix in enumerate(rows):
+
+    matrices = []
+    for number in range(len(files)):
+        if number not in files:
+            raise source.error(f"lacks MAT_{number:04}")
+        path = files[number]
+        matrix = Table(path, read_text(path, _MAX_MATRIX_BYTES)).numbers()
         if matrix.shape != (4, 4):
-            raise source.error(f"{files[index].name} is not a 4x4 matrix")
-    times, corrections = source.timed(np.array(rows))
-    if source.reference:
-        frame = to_world(source.reference.grid)
-        pivot = centroid(source.reference)
-        return source.from_matrices(
-            times, frame @ inverted(corrections) @ np.linalg.inv(frame), pivot
-        )
-    source.approximate("taking axial slices over 192x192x128 mm, centred on the scan")
-    local = source.from_matrices(times, inverted(corrections), _USUAL_CENTRE)
-    return along_axes(times, local.degrees, local.translation, _AXIAL, None)
+            raise source.error(f"{path.name} is not a 4x4 matrix")
+        matrices.append(matrix)
+    return np.array(matrices)
 
 
 def _movement(
-    source: Source, degrees: Array, back: Array, times: Array | None = None
+    source: Source, degrees: Array, shifts: Array, times: Array | None = None
 ) -> Trajectory:
-    times, rows = source.timed(np.vstack([degrees.T, back.T]).T, times)
+    """The movement that corrections by `(N, 3)` degrees and mm in FSL's frame undo."""
+    # Stacked this way, each column is contiguous, which makes long files much quicker.
+    times, rows = source.timed(np.vstack([degrees.T, shifts.T]).T, times)
     degrees = rows[:, :3]
-    shifts = -pose_math.turned(rows[:, :3], rows[:, 3:])
-    if not source.reference:
-        source.approximate("taking axial slices, and turning about the centre of the scan")
-        return along_axes(times, degrees, shifts, _AXIAL, None)
-    return along_axes(
-        times, degrees, shifts, axes(source.reference.grid), centroid(source.reference)
-    )
+    translation = -pose_math.turned(degrees, rows[:, 3:])
+    if source.reference is None:
+        source.warn_approximate("taking axial slices, and turning about the centre of the scan")
+        return along_axes(times, degrees, translation, _AXIAL, None)
+    return along_axes(times, degrees, translation, _axes(source.reference.grid), source.centroid)

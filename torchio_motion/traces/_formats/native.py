@@ -13,46 +13,73 @@ TITLE = "torchio-motion trajectory"
 _FORMAT_VERSION = 1
 _COLUMNS = ("time_s", "pitch_deg", "roll_deg", "yaw_deg", "x_mm", "y_mm", "z_mm")
 _KEYS = ("version", "poses", "frame", "center", "interpolation", "recorded")
+# A spreadsheet may have put quotes around the line, and separators after it.
+_KEY_AND_VALUE = re.compile(r"\W*(\w+)\s*:\s*(.*?)[\s,;\"|]*")
 
 
 def number_lines(rows: Array, separator: str = "\t") -> str:
+    """One line for each row, with every digit that its numbers need to be read back exactly."""
     return "".join(separator.join(map(repr, row)) + "\n" for row in rows.tolist())
 
 
-def text(trajectory: Trajectory) -> str:
-    t = trajectory
-    center = "none" if t.center is None else " ".join(map(repr, t.center.tolist()))
-    values = _FORMAT_VERSION, len(t), t.frame, center, t.interpolation, str(t.recorded).lower()
-    head = "".join(f"# {key}: {value}\n" for key, value in zip(_KEYS, values, strict=True))
-    rows = np.column_stack([t.times, t.degrees, t.translation])
-    return f"# {TITLE}\n{head}" + "\t".join(_COLUMNS) + "\n" + number_lines(rows)
+def trajectory_text(trajectory: Trajectory) -> str:
+    """The content of a file in our own format."""
+    center = "none"
+    if trajectory.center is not None:
+        center = " ".join(map(repr, trajectory.center.tolist()))
+    header = [
+        f"# {TITLE}",
+        f"# version: {_FORMAT_VERSION}",
+        f"# poses: {len(trajectory)}",
+        f"# frame: {trajectory.frame}",
+        f"# center: {center}",
+        f"# interpolation: {trajectory.interpolation}",
+        f"# recorded: {str(trajectory.recorded).lower()}",
+        "\t".join(_COLUMNS),
+    ]
+    rows = np.column_stack([trajectory.times, trajectory.degrees, trajectory.translation])
+    return "\n".join(header) + "\n" + number_lines(rows)
 
 
 def read(source: Source) -> Trajectory:
-    table = source.table
-    matches = (
-        re.fullmatch(r"\W*(\w+)\s*:\s*(.*?)[\s,;\"|]*", line.lower()) for line in table.above
-    )
-    about = {match[1]: match[2] for match in matches if match}
-    version = about.get("version", "")
-    checks.format_version("it", int(version) if version.isdecimal() else version, _FORMAT_VERSION)
-    if absent := [key for key in _KEYS if key not in about]:
-        raise source.error(f"lacks the line '# {absent[0]}: ...'")
-    rows = table.numbers(_COLUMNS)
-    if about["poses"] != str(len(rows)):
+    header = _header(source)
+    rows = source.table.numbers(_COLUMNS)
+    if header["poses"] != str(len(rows)):
         raise source.error(
-            f"has {len(rows)} poses and says '# poses: {about['poses']}'; cut short?"
+            f"has {len(rows)} poses and says '# poses: {header['poses']}'; cut short?"
         )
-    for row, column in np.argwhere(np.isnan(rows))[:1]:
-        raise table.error(row, "has no value", _COLUMNS[column])
-    center = None if about["center"] == "none" else about["center"].replace(",", ".").split()
-    recorded = checks.choice("recorded", about["recorded"], ("true", "false")) == "true"
-    return Trajectory(
-        rows[:, 0],
-        rows[:, 1:4],
-        rows[:, 4:],
-        center,
-        about["frame"],
-        about["interpolation"],
-        recorded,
+    gaps = np.argwhere(np.isnan(rows))
+    if gaps.size:
+        row, column = gaps[0]
+        raise source.table.error(row, "has no value", _COLUMNS[column])
+
+    center = None
+    if header["center"] != "none":
+        center = header["center"].replace(",", ".").split()
+    trajectory = Trajectory(
+        times=rows[:, 0],
+        degrees=rows[:, 1:4],
+        translation=rows[:, 4:],
+        center=center,
+        frame=checks.choice("frame", header["frame"], ("world", "image")),
+        interpolation=checks.choice("interpolation", header["interpolation"], ("linear", "hold")),
+        recorded=checks.choice("recorded", header["recorded"], ("true", "false")) == "true",
     )
+    source.warn_if_interval()
+    if source.reference is None:
+        return trajectory
+    return trajectory.resolve(source.reference.affine, source.reference.data.shape)
+
+
+def _header(source: Source) -> dict[str, str]:
+    header = {}
+    for line in source.table.above:
+        match = _KEY_AND_VALUE.fullmatch(line.lower())
+        if match:
+            header[match[1]] = match[2]
+    version = header.get("version", "")
+    checks.format_version("it", int(version) if version.isdecimal() else version, _FORMAT_VERSION)
+    for key in _KEYS:
+        if key not in header:
+            raise source.error(f"lacks the line '# {key}: ...'")
+    return header

@@ -14,28 +14,24 @@ from ..._core.errors import FileError, warn
 from ..._core.tables import Table
 from ..._core.text import read_text
 from ...motion import Trajectory, change_frame
-from ..source import Source, affines, inverted
+from ..geometry import affines, inverted
+from ..source import Source
 
+_HEADER = re.compile(r"^\W*Frame[ _]Number.*\n", re.IGNORECASE | re.MULTILINE)
+_FRAME_NUMBER = re.compile(r"\s*(\d+)[\s,;]")
 _CLOCK = re.compile(r"(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)")
-_DAY = 86400
+_DAY = 86400  # seconds
+_POSE_COLUMNS = 17  # a frame number and a 4x4 matrix
+_ALN_TO_RAS = np.diag([-1, 1, -1, 1])
+_MAX_CALIBRATION_BYTES = 2**20
 
 
 def read(source: Source) -> Trajectory:
-    if source.name.endswith((".tsm", ".tst", ".tsa")):
-        raise source.error("is not Tracoline's pose file; read the *_POA.tsp beside it")
-    header = re.search(r"^\W*Frame[ _]Number.*\n", source.text, re.I | re.M)
-    if not header:
-        raise source.error("has no 'Frame Number' line, so it is not a Tracoline POA file")
-    blank = "\n" * source.text.count("\n", 0, header.end())
-    table = Table(source.path, blank + source.text[header.end() :])
-    if table.width < 17:
-        raise source.error(f"has {table.width} columns, not a frame number and a 4x4 matrix")
-    rows = table.numbers(range(17))
-    times, poses = source.timed(rows[:, 1:], _times(source, rows[:, 0]))
-    movement = source.from_matrices(times - times[0], inverted(affines(poses)))
-    if source.calibration is not None:
+    times, poses = _timed_poses(source)
+    movement = Trajectory.from_matrices(times - times[0], inverted(affines(poses)), recorded=True)
+    if source.calibrated:
         return movement
-    files = _beside(source, "ALN*.tsa")
+    files = _own_files(source, "ALN*.tsa") or sorted(source.path.parent.glob("*ALN*.tsa"))
     if len(files) > 1:
         raise source.error(f"has {len(files)} ALN files beside it; give one as calibration=")
     if not files:
@@ -45,43 +41,77 @@ def read(source: Source) -> Trajectory:
 
 
 def read_calibration(path: Path) -> Array:
-    """The last four rows of four numbers in a text file, turned to RAS if it is an ALN file."""
+    """The 4x4 matrix in a text file. Of an ALN file it is the last one, turned to RAS."""
     rows = []
-    for line in read_text(path, 2**20).split("\n"):
-        cells = re.split(r"[\s;]+", line.strip(" \t;"))
-        cells = [c.replace(",", ".") for c in cells] if len(cells) == 4 else line.split(",")
-        try:
-            rows += [[float(cell) for cell in cells]] if len(cells) == 4 else []
-        except ValueError:
-            continue
-    if len(rows) < 4 or (len(rows) > 4 and path.suffix.lower() != ".tsa"):
+    for line in read_text(path, _MAX_CALIBRATION_BYTES).split("\n"):
+        row = _four_numbers(line)
+        if row is not None:
+            rows.append(row)
+    is_aln = path.suffix.lower() == ".tsa"
+    if len(rows) < 4 or (len(rows) > 4 and not is_aln):
         raise FileError(
             f"{path}: must hold one 4x4 matrix, and has {len(rows)} rows of four numbers"
         )
-    flips = [-1, 1, -1, 1] if path.suffix.lower() == ".tsa" else [1] * 4
-    return np.diag(flips) @ np.array(rows[-4:])
+    matrix = np.array(rows[-4:])
+    return _ALN_TO_RAS @ matrix if is_aln else matrix
 
 
-def _beside(source: Source, ending: str) -> list[Path]:
-    stem = re.sub(r"_?POA.*", "", source.path.name, flags=re.I)
+def _four_numbers(line: str) -> list[float] | None:
+    """A comma is a decimal mark if spaces or semicolons give four cells, and else a separator."""
+    cells = re.split(r"[\s;]+", line.strip(" \t;"))
+    if len(cells) != 4:
+        cells = line.split(",")
+    if len(cells) != 4:
+        return None
+    try:
+        return [float(cell.replace(",", ".")) for cell in cells]
+    except ValueError:
+        return None
+
+
+def _timed_poses(source: Source) -> tuple[Array, Array]:
+    rows = _pose_table(source).numbers(range(_POSE_COLUMNS))
+    frames = rows[:, 0]
+    poses = rows[:, 1:]
+    time_files = _own_files(source, "TIM.tst")
+    if time_files:
+        clock = _clock(read_text(time_files[0], source.max_bytes))
+        return source.timed(poses, np.array([clock.get(frame, np.nan) for frame in frames]))
+    if source.interval is None:
+        raise source.error("has no *_TIM.tst beside it: give interval=, the seconds per frame")
+    return source.usable(poses, frames * source.interval)
+
+
+def _pose_table(source: Source) -> Table:
+    if source.name.endswith((".tsm", ".tst", ".tsa")):
+        raise source.error("is not Tracoline's pose file; read the *_POA.tsp beside it")
+    header = _HEADER.search(source.text)
+    if not header:
+        raise source.error("has no 'Frame Number' line, so it is not a Tracoline POA file")
+    # Empty lines stand in for the header, so that an error names the right line.
+    blank = "\n" * source.text.count("\n", 0, header.end())
+    table = Table(source.path, blank + source.text[header.end() :])
+    if table.width < _POSE_COLUMNS:
+        raise source.error(f"has {table.width} columns, not a frame number and a 4x4 matrix")
+    return table
+
+
+def _own_files(source: Source, ending: str) -> list[Path]:
+    """The files beside the pose file that have its stem and this ending."""
+    stem = re.sub(r"_?POA.*", "", source.path.name, flags=re.IGNORECASE)
     found = sorted(source.path.parent.glob(f"*{ending}"))
-    own = [path for path in found if path.name.startswith(f"{stem}_")]
-    return own or (found if "ALN" in ending else [])
+    return [path for path in found if path.name.startswith(f"{stem}_")]
 
 
-def _times(source: Source, frames: Array) -> Array:
-    """Each frame's time on the last clock of the TIM file; NaN for a frame that it lacks."""
-    files = _beside(source, "TIM.tst")
-    if not files:
-        if source.interval is None:
-            raise source.error("has no *_TIM.tst beside it: give interval=, the seconds per frame")
-        interval = source.interval
-        source.interval = None
-        return frames * interval
-    known = {}
-    for line in read_text(files[0], source.max_bytes).split("\n"):
-        if (frame := re.match(r"\s*(\d+)[\s,;]", line)) and (clocks := _CLOCK.findall(line)):
-            hours, minutes, rest = (float(part.replace(",", ".")) for part in clocks[-1])
-            known[int(frame[1])] = 3600 * hours + 60 * minutes + rest
-    known = dict(zip(known, np.unwrap(list(known.values()), period=_DAY), strict=True))
-    return np.array([known.get(frame, np.nan) for frame in frames])
+def _clock(text: str) -> dict[int, float]:
+    """Each frame's seconds on the last clock of a TIM file, running on past midnight."""
+    time_of_day = {}
+    for line in text.split("\n"):
+        frame = _FRAME_NUMBER.match(line)
+        clocks = _CLOCK.findall(line)
+        if frame and clocks:
+            hours, minutes, seconds = clocks[-1]
+            whole_minutes = 60 * int(hours) + int(minutes)
+            time_of_day[int(frame[1])] = 60 * whole_minutes + float(seconds.replace(",", "."))
+    unwrapped = np.unwrap(list(time_of_day.values()), period=_DAY)
+    return dict(zip(time_of_day, unwrapped, strict=True))

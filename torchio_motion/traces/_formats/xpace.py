@@ -10,16 +10,21 @@ from ...motion import Trajectory
 from ..source import Source
 from .named import from_quaternions
 
-_NOT_A_POSE = re.compile(r"^[ \t]*[@\[].*", re.M)  # the initial pose, and drop-outs
+_NOT_A_POSE = re.compile(r"^[ \t]*[@\[].*", re.MULTILINE)  # the initial pose, and drop-outs
+_STATUS_COLUMN = 9
+_ERROR_STATUS = "!"
 
 
 def read(source: Source) -> Trajectory:
     text = _NOT_A_POSE.sub("", source.text).replace("(", " ").replace(")", " ")
     table = Table(source.path, text)
-    rows = table.numbers(range(1, 9))
-    rows[np.array(table.texts(9)) == "!", 1:] = np.nan  # the tracker's own mark of an error
-    times, rows = source.timed(rows[:, 1:], rows[:, 0] / 1e6)
-    if source.calibration is None:
+    rows = table.numbers(range(1, _STATUS_COLUMN))
+    microseconds = rows[:, 0]
+    poses = rows[:, 1:]
+    failed = np.array(table.texts(_STATUS_COLUMN)) == _ERROR_STATUS
+    poses[failed] = np.nan
+    times, poses = source.timed(poses, microseconds / 1e6)
+    if not source.calibrated:
         warn(f"{source.path}: the scanner's axes are taken as RAS; if not, give calibration=")
-    degrees = from_quaternions(source, rows[:, 3:])
-    return Trajectory(times - times[0], degrees, rows[:, :3], (0, 0, 0), recorded=True)
+    degrees = from_quaternions(source, poses[:, 3:])
+    return Trajectory(times - times[0], degrees, poses[:, :3], center=(0, 0, 0), recorded=True)

@@ -8,7 +8,7 @@ from ..._core.errors import FileError
 from ..._core.files import PathLike
 from ..._core.tables import Table, simple_name
 from ...motion import Trajectory, Waveform
-from ...traces.source import directions
+from ...traces.geometry import directions
 from .frames import TrackingError
 
 __all__ = ["read_keypoints", "to_trajectory", "to_waveform"]
