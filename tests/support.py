@@ -120,7 +120,6 @@ def direct_dft(volume, affine, poses):
     voxels = np.indices(shape).reshape(3, -1)
     values = np.exp(-1j * source @ voxels) @ np.asarray(volume).ravel()
     inside = (np.abs(source) <= np.pi * (1 + 2e-5)).all(axis=-1)
-    inside |= np.abs(moves[..., :3, :3] - np.eye(3)).max(axis=(-1, -2)) < 4e-3
     return values * inside * np.exp(-1j * (k * moves[..., :3, 3]).sum(-1))
 
 

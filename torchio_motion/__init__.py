@@ -1,8 +1,8 @@
 """Exact, fast simulation of motion in MRI, for TorchIO, MONAI and PyTorch."""
 
 import importlib as _importlib
+from types import ModuleType as _ModuleType
 from typing import TYPE_CHECKING as _TYPE_CHECKING
-from typing import Any as _Any
 
 from . import acquisition, compensation, kspace, motion, tracking, transforms
 from ._core.errors import (
@@ -54,6 +54,7 @@ __all__ = [
     "RandomHeadMotion",
     "RandomNodMotion",
     "Reacquisition",
+    "ScanPlan",
     "Trajectory",
     "TrajectoryError",
     "TrajectoryMotion",
@@ -73,6 +74,7 @@ __all__ = [
     "pet",
     "phantoms",
     "plan",
+    "plan_scan",
     "read_trajectory",
     "simulate",
     "traces",
@@ -86,7 +88,7 @@ _ON_FIRST_USE = ("datasets", "demos", "evaluation", "monai", "pet", "phantoms")
 _keep_old_names_importable()
 
 
-def __getattr__(name: str) -> _Any:
+def __getattr__(name: str) -> _ModuleType:
     if name in _ON_FIRST_USE:
         return _importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

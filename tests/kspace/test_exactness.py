@@ -13,7 +13,7 @@ from tests import support
 from tests.support import Blobs, error, make_affine, noise, plane_poses, wander
 from torchio_motion._core.grid import Grid
 from torchio_motion.kspace import _sampling
-from torchio_motion.plan.encoding import Encoding
+from torchio_motion.plan.encoding import Encoding, kept_beyond_band
 
 GRIDS = {
     "even": ((28, 32, 30), make_affine()),
@@ -75,7 +75,8 @@ def test_all_routes_give_one_answer(motion, head):
     poses = MOTIONS[motion].resolve(affine, data.shape).matrices([95, 105, 115, 155, 165])
     poses = poses[:, None, None]
     chosen = _sampling.sample_planes(volume, encoding, planes, poses)
-    general = _sampling.sample_general(volume, encoding, planes, encoding.in_voxels(poses))
+    moves = encoding.in_voxels(poses)
+    general = _sampling.sample_general(volume, encoding, planes, moves, kept_beyond_band(poses))
     assert 0 < error(chosen, general) < 1e-3
 
 
@@ -96,6 +97,21 @@ def test_storage_does_not_matter(reference, codes, motion):
     stored = support.restore(data, affine, codes)
     found = tm.simulate(*stored, MOTIONS[motion], None, reference)
     assert error(support.restore(found, stored[1], "RAS")[0], expected) < 1e-3
+
+
+@pytest.mark.parametrize("spacing", [(0.5, 0.5, 5), (1, 1, 1)])
+@pytest.mark.parametrize("backend", ["auto", "torch"])
+def test_the_error_grows_from_nothing_without_a_jump(spacing, backend):
+    """Noise on an even grid has the most to lose on the faces of the Nyquist box."""
+    data = noise(1, 8, 12, 6)
+    angles = np.geomspace(0.01, 0.8, 25)
+    errors = []
+    for angle in angles:
+        turn = tm.Trajectory([0], [[angle, 0, 0]])
+        moved = tm.simulate(data, make_affine(spacing), turn, reference="none", backend=backend)
+        errors.append(error(moved, data))
+    assert errors[0] < 2e-3
+    assert np.all(np.diff(np.log(errors)) < 2 * np.diff(np.log(angles)))
 
 
 def test_memory_order_does_not_matter():

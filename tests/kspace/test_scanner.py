@@ -36,17 +36,33 @@ def test_each_line_at_its_own_pose_against_a_direct_dft(sequence, slice_axis, av
     assert error(tm.simulate(data, AFFINE, trajectory, scan, "none")[0], expected) < 2e-3
 
 
-def test_each_slice_is_cut_from_the_volume_as_it_lay():
-    data = complex_noise(1, 6, 8, 5)
-    trajectory = wander(60)
+def test_each_slice_is_cut_from_the_phantom_as_it_lay():
+    shape = (26, 28, 24)
+    affine = make_affine((8, 8, 8), (5, 9, -14))
+    blobs = Blobs(affine, shape, count=2)
+    trajectory = wander(60, 6)
     scan = Acquisition("j", sequence="tse", echo_train=2, slice_axis="k")
-    poses = trajectory.resolve(AFFINE, data.shape).matrices(scan.line_times(AFFINE, data.shape)[0])
-    volumes = [
-        support.to_image(support.direct_dft(data[0], AFFINE, poses[None, :, s, None]))
-        for s in range(5)
-    ]
-    expected = np.stack([volume[..., s] for s, volume in enumerate(volumes)], axis=-1)
-    assert error(tm.simulate(data, AFFINE, trajectory, scan, "none")[0], expected) < 2e-3
+    poses = trajectory.resolve(affine, shape).matrices(scan.line_times(affine, shape)[0])
+    slices = [8, 11, 12, 15]
+    expected = np.stack([blobs.acquire(poses[:, s], 1)[..., s] for s in slices], axis=-1)
+    found = tm.simulate(blobs.still(), affine, trajectory, scan, "none")[0, ..., slices]
+    assert (
+        error(found, np.abs(expected)) < 1e-3 < 0.05 < error(blobs.still()[0, ..., slices], found)
+    )
+
+
+def test_what_leaves_a_stack_of_slices_is_gone():
+    affine = make_affine((4, 4, 5))
+    scan = Acquisition(sequence="gre2d", slice_axis="k")
+    data = noise(1, 12, 32, 10)
+    down = tm.Trajectory([0], translation=[[0, 0, -10]])
+    shifted = tm.simulate(data, affine, down, scan, "none")
+    assert error(shifted[..., :8], data[..., 2:]) < 1e-3
+    assert shifted[..., 8:].max() < 2e-3
+
+    data[..., 1:] = 0
+    pitched = tm.simulate(data, affine, tm.Trajectory([0], [[6, 0, 0]]), scan, "none")
+    assert pitched[..., -1].mean() < 0.02 * data[..., 0].mean()
 
 
 @pytest.mark.parametrize("trajectory", [wander(size=8), tm.motion.nod([100], duration=90)])

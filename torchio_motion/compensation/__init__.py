@@ -1,11 +1,12 @@
-"""Fighting motion during the scan. Methods combine in a list, as `simulate`'s `compensation`."""
+"""Fighting motion during the scan. Each method is a step on the scan's plan."""
 
-from ._field_control import CrossTalk, FieldControl
-from ._gating import Gating, Reacquisition
+from ..plan import CompensationError, CompensationReport, Method, Step
+from ._cross_talk import CrossTalk
+from ._field_loop import FieldControl
+from ._gate import Gating
 from ._prediction import ConstantVelocity, Kalman
 from ._prospective import ProspectiveCorrection
-from .method import CompensationError
-from .scan import CompensationReport
+from ._reacquisition import Reacquisition
 
 __all__ = [
     "CompensationError",
@@ -15,6 +16,8 @@ __all__ = [
     "FieldControl",
     "Gating",
     "Kalman",
+    "Method",
     "ProspectiveCorrection",
     "Reacquisition",
+    "Step",
 ]

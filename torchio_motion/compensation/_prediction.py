@@ -1,28 +1,47 @@
 """Where a signal will be, from where it has been. Each output depends on no later sample."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Literal, TypeAlias
 
 import numpy as np
 from scipy import linalg
 
 from .._core import checks
-from .._core.checks import Array, ArrayLike
+from .._core.checks import Array, ArrayLike, PlainData
 from .._core.records import Record
+
+_USUAL_NOISE = 0.02  # mm or degrees: the SD of a good optical tracker
 
 
 class Predictor(Record):
+    """A linear filter that looks ahead."""
+
     def predict(self, values: ArrayLike, interval: float, horizon: float) -> Array:
-        """For each of `(N, ...)` samples, `interval` seconds apart, the value `horizon` seconds
-        after it. Before the first sample the signal is taken to be at rest."""
+        """Predict from each sample. Before the first one, the signal is taken to be at rest.
+
+        Args:
+            values: `(N, ...)` samples.
+            interval: Seconds between them.
+            horizon: Seconds to look ahead.
+
+        Returns:
+            For each sample, the value `horizon` seconds after it.
+        """
         from scipy import signal  # slow to import, and rarely needed
 
         samples = checks.array("values", values)
         steps = checks.number("horizon", horizon) / checks.number("interval", interval, above=0)
         numerator, denominator = self._filter(interval, steps)
-        return signal.lfilter(numerator, denominator, samples - samples[:1], axis=0) + samples[:1]
+        start = samples[:1]
+        return np.asarray(signal.lfilter(numerator, denominator, samples - start, axis=0) + start)
 
-    def _filter(self, interval: float, steps: float) -> tuple[Any, Any]:
+    def for_noise(self, noise: float) -> "Predictor":
+        """This predictor for a tracker whose measurements have the SD `noise`."""
+        return self
+
+    def _filter(self, interval: float, steps: float) -> tuple[Array, Array]:
+        """The numerator and denominator of the filter that looks `steps` samples ahead."""
         raise NotImplementedError
 
 
@@ -35,8 +54,9 @@ class ConstantVelocity(Predictor):
     def __post_init__(self) -> None:
         checks.integer("window", self.window, minimum=2, maximum=10_000)
 
-    def _filter(self, interval: float, steps: float) -> tuple[Any, Any]:
-        return [steps, 1] @ np.linalg.pinv(np.vander(-np.arange(self.window), 2)), [1]
+    def _filter(self, interval: float, steps: float) -> tuple[Array, Array]:
+        slope_and_offset = np.linalg.pinv(np.vander(-np.arange(self.window), 2))
+        return np.array([steps, 1]) @ slope_and_offset, np.ones(1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,36 +65,49 @@ class Kalman(Predictor):
 
     Args:
         acceleration: Their SD, in units of the signal per second squared.
-        noise: The SD of a measurement.
+        noise: The SD of a measurement. `None` takes the `noise` of the `ProspectiveCorrection`
+            that uses the filter, or 0.02 if that has none.
     """
 
     acceleration: float = 10.0
-    noise: float = 0.02
+    noise: float | None = _USUAL_NOISE
 
     def __post_init__(self) -> None:
         checks.number("acceleration", self.acceleration, above=0)
-        checks.number("noise", self.noise, above=0)
+        if self.noise is not None:
+            checks.number("noise", self.noise, above=0)
 
-    def _filter(self, interval: float, steps: float) -> tuple[Any, Any]:
+    def for_noise(self, noise: float) -> Predictor:
+        """The filter tuned to `noise`, unless it has a noise of its own."""
+        if self.noise is None and noise:
+            return Kalman(self.acceleration, noise)
+        return self
+
+    def _filter(self, interval: float, steps: float) -> tuple[Array, Array]:
         from scipy import signal
 
-        # Time counts in samples, and length in measurement SDs.
+        # The state is position and velocity. Time counts in samples, and length in measurement SDs.
         advance = np.array([[1.0, 1], [0, 1]])
-        see = np.array([[1.0, 0]])
-        push = np.array([0.5, 1]) * self.acceleration * interval**2 / self.noise
-        doubt = linalg.solve_discrete_are(advance.T, see.T, np.outer(push, push), np.eye(1))
-        gain = doubt[:, :1] / (doubt[0, 0] + 1)
+        measure = np.array([[1.0, 0]])
+        kick = np.array([0.5, 1]) * self.acceleration * interval**2 / (self.noise or _USUAL_NOISE)
+        covariance = linalg.solve_discrete_are(
+            advance.T, measure.T, np.outer(kick, kick), np.eye(1)
+        )
+        gain = covariance[:, :1] / (covariance[0, 0] + 1)
+        carry = (np.eye(2) - gain @ measure) @ advance
         ahead = np.array([[1, steps]])
-        carry = (np.eye(2) - gain @ see) @ advance
         numerator, denominator = signal.ss2tf(carry, gain, ahead @ carry, ahead @ gain)
         return numerator[0], denominator
 
 
-def as_predictor(value: Any) -> Predictor:
+PredictorLike: TypeAlias = Predictor | Literal["constant_velocity", "kalman"] | PlainData
+
+
+def as_predictor(value: PredictorLike) -> Predictor:
     """Accept a predictor, its name, or its plain-data form."""
     if isinstance(value, str):
         kind = checks.choice("prediction", value, ("constant_velocity", "kalman"))
-        return Kalman() if kind == "kalman" else ConstantVelocity()
-    if isinstance(value, dict):
-        return (ConstantVelocity if "window" in value else Kalman).from_dict(value)
+        return Kalman(noise=None) if kind == "kalman" else ConstantVelocity()
+    if isinstance(value, Mapping):
+        return ConstantVelocity.from_dict(value) if "window" in value else Kalman.from_dict(value)
     return Predictor.coerce(value)

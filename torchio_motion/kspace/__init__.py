@@ -4,19 +4,21 @@ from ._binning import States, bin_states
 from ._correction import MotionOperator, correct
 from ._differentiable import simulate_poses
 from ._grappa import grappa
-from ._raw import KSpace, acquire
-from ._simulate import acquired_trajectory, compensation_report, simulate
+from ._raw import KSpace, acquire, acquire_plan
+from ._simulate import acquired_trajectory, compensation_report, simulate, simulate_plan
 
 __all__ = [
     "KSpace",
     "MotionOperator",
     "States",
     "acquire",
+    "acquire_plan",
     "acquired_trajectory",
     "bin_states",
     "compensation_report",
     "correct",
     "grappa",
     "simulate",
+    "simulate_plan",
     "simulate_poses",
 ]

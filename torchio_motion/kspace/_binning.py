@@ -10,9 +10,11 @@ from .._core.checks import Array
 from .._core.errors import MotionError
 from ..motion import Waveform
 from ..motion.scores import BALL_RADIUS
+from ..motion.trajectory import warn_if_short
+from ..plan import ScanPlan
+from ._layout import in_storage_order
 from ._raw import KSpace
 from ._reconstruction import reconstruct
-from .readout import Readout
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,39 +33,57 @@ class States:
 
 
 def bin_states(raw: KSpace, states: int = 4, signal: Waveform | None = None) -> States:
-    """Split the lines into equally full states. A line that a state lacks comes from the average
-    that was nearest to it, so this needs several `averages`: about twice the number of states.
+    """Split the lines into equally full motion states, and reconstruct each.
 
-    `signal` is a measured waveform. By default it is the deformation's, or else the main component
-    of the true poses.
+    A line that a state lacks comes from the average that was nearest to it.
+
+    Args:
+        raw: A scan with several `averages`, ideally about twice as many as states.
+        states: How many.
+        signal: A measured waveform to sort by. By default it is the deformation's, or else the
+            main component of the true poses.
+
+    Raises:
+        MotionError: If each line was read only once.
     """
-    readout = raw._readout
+    plan = raw.plan
     count = checks.integer("states", states, minimum=1)
-    averages = readout.lines.averages
+    averages = plan.lines.averages
     if averages < 2:
         raise MotionError("binning needs each line more than once: give Acquisition some averages")
-    values = _signal(readout) if signal is None else Waveform.coerce(signal).at(readout.times)
-    values = readout.in_storage_order(values).reshape(averages, -1, values.shape[1])
-    cuts = np.quantile(values, np.linspace(0, 1, 2 * count + 1))
+    columns = plan.times.shape[1]
+    values = in_storage_order(plan, _signal(plan, signal)).reshape(averages, -1, columns)
+    quantiles = np.quantile(values, np.linspace(0, 1, 2 * count + 1))
+    borders = quantiles[::2]
+    levels = quantiles[1::2]
+
     rows = raw._rows()
     images = []
     coverage = []
-    for low, level, high in zip(cuts[:-1:2], cuts[1::2], cuts[2::2], strict=True):
+    for low, level, high in zip(borders[:-1], levels, borders[1:], strict=True):
         inside = (values >= low) & (values <= high)
         gaps = np.abs(values - level)
         chosen = np.where(inside.any(axis=0), inside, gaps == gaps.min(axis=0))
-        weights = (averages * chosen / chosen.sum(axis=0)).reshape(-1, values.shape[2], 1)
-        image = reconstruct(rows * torch.from_numpy(weights.astype(np.float32)), readout)
-        images.append(raw._stored(image).abs())
+        weights = (averages * chosen / chosen.sum(axis=0)).reshape(-1, columns, 1)
+        image = reconstruct(rows * torch.from_numpy(weights.astype(np.float32)), plan)
+        images.append(raw._magnitude(image))
         coverage.append(inside.any(axis=0).mean())
-    return States(torch.cat(images), cuts[1::2], np.array(coverage))
+    return States(torch.cat(images), levels, np.array(coverage))
 
 
-def _signal(readout: Readout) -> Array:
-    if readout.levels is not None:
-        return readout.levels
-    gaps = (readout.true - np.eye(4)).reshape(-1, 4, 4)[:, :3]
+def _signal(plan: ScanPlan, measured: Waveform | None) -> Array:
+    """The `(rows, columns)` values to sort the lines by."""
+    if measured is not None:
+        waveform = Waveform.coerce(measured)
+        warn_if_short(waveform, plan.duration)
+        return waveform.at(plan.times)
+    if plan.levels is not None:
+        return plan.levels
+    gaps = (plan.head_poses - np.eye(4)).reshape(-1, 4, 4)[:, :3]
+    # Scaled like this, the length of a row is the RMS displacement over a head-sized ball.
     turns = gaps[..., :3].reshape(-1, 9) * BALL_RADIUS / np.sqrt(5)
-    moves = np.hstack([turns, gaps @ [*readout.encoding.grid.center, 1]])
-    main = moves @ np.linalg.eigh(np.cov(moves.T))[1][:, -1]
-    return (main if main.sum() >= 0 else -main).reshape(readout.times.shape)
+    shifts = gaps @ np.append(plan.grid.center, 1)
+    moves = np.hstack([turns, shifts])
+    main_direction = np.linalg.eigh(np.cov(moves.T)).eigenvectors[:, -1]
+    component: Array = (moves @ main_direction).reshape(plan.times.shape)
+    return component if component.sum() >= 0 else -component

@@ -8,7 +8,7 @@ from .._core.checks import Array, ArrayLike
 from .._core.errors import TrajectoryError
 from .._core.grid import Grid
 from ..acquisition import Acquisition
-from ..plan.encoding import Encoding, band_limit
+from ..plan.encoding import BAND_LIMIT, Encoding, kept_beyond_band
 from ._nufft import BACKENDS, nufft
 from .intensity import as_image, levels, magnitude
 
@@ -92,7 +92,8 @@ def sampling_points(
     k = [torch.tensor(component).to(like) for component in encoding.wave_vectors(planes)]
     terms = k[0][..., None] * rows[..., 0, :] + k[1][..., None] * rows[..., 1, :]
     terms = terms + k[2][..., None] * rows[..., 2, :]
-    inside = terms[..., :3].abs().amax(dim=-1) <= torch.tensor(
-        band_limit(moves.detach().numpy())
-    ).to(like)
-    return terms[..., :3].reshape(-1, 3), torch.exp(-1j * terms[..., 3]) * inside
+    inside = terms[..., :3].abs().amax(dim=-1) <= BAND_LIMIT
+    beyond = torch.tensor(kept_beyond_band(poses.detach().numpy())).to(like)
+    return terms[..., :3].reshape(-1, 3), torch.exp(-1j * terms[..., 3]) * torch.where(
+        inside, 1, beyond
+    )

@@ -15,14 +15,16 @@ import torch
 from scipy.fft import next_fast_len
 
 from .._core.checks import Array
-from ..plan.encoding import Encoding, band_limit, shift_phase, source_frequencies
+from ..plan.encoding import BAND_LIMIT, Encoding, shift_phase, source_frequencies
 from ._workers import FINUFFT_OPTIONS, in_threads, slabs
 
 _MARGIN = 8  # grid steps: the reach of the widest kernel that FINUFFT has
 _BAND_SAMPLES = 1 << 20
 
 
-def sample_general(volume: Array, encoding: Encoding, planes: Array, poses: Array) -> Array:
+def sample_general(
+    volume: Array, encoding: Encoding, planes: Array, poses: Array, beyond: Array
+) -> Array:
     """K-space `(M, Q, R)` of `volume` moved by voxel `poses`, on the FFT bins `planes`."""
     fine = [_fine_size(size) for size in volume.shape]
     per_radian = fine[0] / (2 * np.pi)
@@ -39,15 +41,14 @@ def sample_general(volume: Array, encoding: Encoding, planes: Array, poses: Arra
         stop = int(high[band].max())
         points = [source_frequencies(k, moves, axis) for axis in range(3)]
         outside = np.zeros(points[0].shape, bool)
-        limit = band_limit(moves)
         for component in points:
-            outside |= np.abs(component) > limit
+            outside |= np.abs(component) > BAND_LIMIT
         # FINUFFT spreads whatever rows it is given over [-pi, pi).
         points[0] -= np.float32((start + stop) / 2 / per_radian)
         points[0] *= np.float32(fine[0] / (stop - start))
         rows = spectrum[start - first : stop - first]
         values = _interpolate(rows, points).reshape(outside.shape)
-        values[outside] = 0
+        np.multiply(values, beyond[band], out=values, where=outside)
         shift_phase(values, k, moves[..., :3, :3] @ middle + moves[..., :3, 3])
         samples[band] = values
 

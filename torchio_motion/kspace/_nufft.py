@@ -6,7 +6,7 @@ same transform of `-i n f[n]`.
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Literal, TypeAlias, get_args
 
 import finufft
 import numpy as np
@@ -14,7 +14,8 @@ import torch
 
 from ._workers import FINUFFT_OPTIONS, slabs
 
-BACKENDS = ("auto", "finufft", "torch")
+Backend: TypeAlias = Literal["auto", "finufft", "torch"]
+BACKENDS: tuple[Backend, ...] = get_args(Backend)
 
 
 class Finufft:

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 
 from .._core.checks import Array
-from ..plan.encoding import Encoding, band_limit, shift_phase, source_frequencies
+from ..plan.encoding import BAND_LIMIT, Encoding, shift_phase, source_frequencies
 from ._planes import fft_in_place, phase_transform
 from ._workers import FINUFFT_OPTIONS, in_threads
 
@@ -17,7 +17,7 @@ _OPTIONS: dict[str, Any] = FINUFFT_OPTIONS | {"eps": 2e-4}
 
 
 def sample_one_axis(
-    volume: Array, encoding: Encoding, planes: Array, poses: Array, axis: int
+    volume: Array, encoding: Encoding, planes: Array, poses: Array, beyond: Array, axis: int
 ) -> Array:
     """K-space `(M, Q, R)` of `volume` turned about `axis`, whose lines must share their poses."""
     k = encoding.wave_vectors(planes)
@@ -31,7 +31,8 @@ def sample_one_axis(
     else:
         _turn_slices(np.moveaxis(volume, axis, 0), points, np.moveaxis(samples, axis, 0))
         fft_in_place(samples, dims=(axis,))
-    samples *= np.maximum(np.abs(points[0]), np.abs(points[1])) <= band_limit(poses)
+    outside = np.maximum(np.abs(points[0]), np.abs(points[1])) > BAND_LIMIT
+    samples *= np.where(outside, beyond, np.float32(1))
     middle = np.array(volume.shape) // 2
     middle[axis] = 0
     shift_phase(samples, k, poses[..., :3, :3] @ middle + poses[..., :3, 3])

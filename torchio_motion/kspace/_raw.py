@@ -2,22 +2,27 @@
 
 import dataclasses
 from dataclasses import dataclass
-from typing import Any
+from typing import Self, Unpack
 
 import numpy as np
 import torch
 
-from .._core.checks import Array, ArrayLike
+from .._core import checks
+from .._core.checks import Array, ArrayLike, PlainData
 from .._core.errors import ImageError
 from .._core.files import PathLike
-from .._core.grid import Grid
-from ..acquisition import Acquisition, coil_maps
+from ..acquisition import coil_maps
+from ..acquisition.acquisition import AcquisitionLike
 from ..motion import Trajectory
+from ..plan import Effects, Reference, ScanPlan, plan_scan
+from . import _archive
 from ._ismrmrd import write_ismrmrd
+from ._layout import as_stored, encoded_dims, in_storage_order, row_bins
 from ._reconstruction import reconstruct
-from ._scanner import encoded_dims, raw_data
+from ._released_pickles import Readout
+from ._scanner import raw_data
+from ._simulate import require_planned_shape
 from .intensity import as_image
-from .readout import Readout
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,11 +34,14 @@ class KSpace:
             they are `fftshift(fftn(ifftshift(maps * image), norm="ortho"))` over `encoded_axes`.
         times: `(averages, I, J, K)` seconds, NaN where no line is read. The readout axis has
             length 1, as has the partition axis if a plane is read at one moment.
-        poses: `(averages, I, J, K, 4, 4)` true world poses at those times.
+        poses: `(averages, I, J, K, 4, 4)` world poses of the head at those times, after alignment.
         sensitivities: `(coils, I, J, K)` complex maps.
         affine: The image's.
         axes: The phase, slice and readout voxel axes.
         encoded_axes: Those that are in k-space: all but the slices of a 2-D sequence.
+        plan: What happened in the scan.
+        support: With `preserve_zeros`, the `(1, I, J, K)` voxels that were not zero in the input.
+            Every image that is made from the samples is zero elsewhere.
     """
 
     samples: torch.Tensor
@@ -43,75 +51,128 @@ class KSpace:
     affine: Array
     axes: tuple[int, ...]
     encoded_axes: tuple[int, ...]
-    _readout: Readout = dataclasses.field(repr=False)
+    plan: ScanPlan
+    support: torch.Tensor | None = dataclasses.field(default=None, repr=False)
 
     def image(self) -> torch.Tensor:
         """The `(1, I, J, K)` magnitude that the scanner would reconstruct from `samples`."""
-        return self._stored(reconstruct(self._rows(), self._readout)).abs()
+        return self._magnitude(reconstruct(self._rows(), self.plan))
+
+    def save(self, path: PathLike) -> None:
+        """Write the samples and their plan to a `.npz` file, which holds no code."""
+        _archive.write(path, _archive.Content(self.samples, self.plan, self.support))
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        """Read a file that `save` wrote.
+
+        Raises:
+            FileError: If the file is damaged, of another kind, or from a later release.
+        """
+        return cls._of(*_archive.read(path))
 
     def to_ismrmrd(self, path: PathLike) -> None:
         """Write an ISMRMRD file, with `poses` and `sensitivities` as arrays (extra `ismrmrd`)."""
         write_ismrmrd(self, path)
 
-    def _rows(self) -> torch.Tensor:
-        """`samples` back in the engine's layout."""
-        readout = self._readout
-        ordered = self.samples.permute(1, 0, *(2 + axis for axis in self.axes))
-        dims = [2 + dim for dim in encoded_dims(readout)]
-        plain = torch.fft.ifftshift(ordered, dims) / _centring(readout)
-        return plain[:, readout.lines.row_averages, readout.bins]
+    @classmethod
+    def _of(cls, samples: torch.Tensor, plan: ScanPlan, support: torch.Tensor | None) -> Self:
+        axes = plan.encoding.axes
+        return cls(
+            samples=samples,
+            times=_per_line(plan, plan.times),
+            poses=_per_line(plan, plan.head_poses),
+            sensitivities=coil_maps(plan.acquisition, plan.grid.affine, plan.grid.shape),
+            affine=plan.grid.affine,
+            axes=axes,
+            encoded_axes=tuple(sorted(axes[dim] for dim in encoded_dims(plan))),
+            plan=plan,
+            support=support,
+        )
 
-    def _stored(self, volume: torch.Tensor) -> torch.Tensor:
-        return volume.permute(np.argsort(self.axes).tolist())[None]
+    def _rows(self) -> torch.Tensor:
+        """`samples` in the engine's layout, `(coils, rows, Q, R)`."""
+        plan = self.plan
+        ordered = self.samples.permute(1, 0, *(2 + axis for axis in self.axes))
+        dims = [2 + dim for dim in encoded_dims(plan)]
+        unshifted: torch.Tensor = torch.fft.ifftshift(ordered, dims) / _centring(plan)
+        return unshifted[:, plan.lines.row_averages, row_bins(plan)]
+
+    def _magnitude(self, volume: torch.Tensor) -> torch.Tensor:
+        """The `(1, I, J, K)` image to hand out for a complex `(P, Q, R)` volume."""
+        image = as_stored(self.plan, volume).abs()
+        return image if self.support is None else image * self.support
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        readout = state.pop("_readout", None)
+        if isinstance(readout, Readout):
+            state["plan"] = readout.plan()
+        vars(self).update(state)
 
 
 def acquire(
     data: torch.Tensor | Array,
     affine: ArrayLike,
-    trajectory: Trajectory | None,
-    acquisition: Acquisition | None = None,
-    reference: str = "aligned",
-    **effects: Any,
+    trajectory: Trajectory | PlainData | None,
+    acquisition: AcquisitionLike = None,
+    reference: Reference = "aligned",
+    *,
+    preserve_zeros: bool = False,
+    **effects: Unpack[Effects],
 ) -> KSpace:
-    """The raw data behind `simulate`, for one channel. `effects` are its keyword arguments."""
+    """The raw data behind `simulate`, for one channel.
+
+    The arguments are those of `simulate`. `preserve_zeros` leaves the samples as they are, and acts
+    on the images that are made from them.
+    """
+    shape = as_image(data).shape
+    plan = plan_scan(affine, shape, trajectory, acquisition, reference, **effects)
+    return acquire_plan(data, plan, preserve_zeros=preserve_zeros)
+
+
+def acquire_plan(
+    data: torch.Tensor | Array, plan: ScanPlan, *, preserve_zeros: bool = False
+) -> KSpace:
+    """`acquire` for a scan that is already planned.
+
+    Args:
+        data: `(1, I, J, K)` voxels on the plan's grid.
+        plan: From `plan_scan`.
+        preserve_zeros: As in `acquire`.
+
+    Raises:
+        ImageError: If there are several channels, or the plan is for another shape.
+    """
     image = as_image(data).detach().cpu()
     if len(image) > 1:
         raise ImageError(f"data has {len(image)} channels; acquire takes one at a time")
-    readout = Readout.of(
-        Grid.of(affine, image.shape), trajectory, acquisition, reference, **effects
-    )
-    encoding = readout.encoding
-    lines = readout.lines
-    grid = readout.encoding.grid
-    raw = raw_data(image[0].permute(encoding.axes), readout)
-    dims = encoded_dims(readout)
-    full = torch.zeros((len(raw), lines.averages, *encoding.shape), dtype=torch.complex64)
-    full[:, readout.lines.row_averages, readout.bins] = raw
-    full = torch.fft.fftshift(full.mul_(_centring(readout)), [2 + dim for dim in dims])
-    back = np.argsort(encoding.axes)
-
-    def per_line(values: Array) -> torch.Tensor:
-        laid = lines.laid_out(readout.in_storage_order(values))[:, encoding.centred_index(0)]
-        laid = np.fft.fftshift(laid[:, :, :, None], [1 + dim for dim in dims])
-        return torch.from_numpy(laid.transpose(0, *(1 + back), *range(4, laid.ndim)).copy())
-
-    return KSpace(
-        full.permute(1, 0, *(2 + back).tolist()),
-        per_line(readout.times),
-        per_line(readout.true),
-        coil_maps(readout.acquisition, affine, image.shape),
-        grid.affine,
-        encoding.axes,
-        tuple(sorted(encoding.axes[dim] for dim in dims)),
-        readout,
-    )
+    require_planned_shape(image, plan)
+    support = image != 0 if checks.flag("preserve_zeros", preserve_zeros) else None
+    encoding = plan.encoding
+    rows = raw_data(image[0].permute(encoding.axes), plan)
+    full = torch.zeros((len(rows), plan.lines.averages, *encoding.shape), dtype=torch.complex64)
+    full[:, plan.lines.row_averages, row_bins(plan)] = rows
+    full *= _centring(plan)
+    centred = torch.fft.fftshift(full, [2 + dim for dim in encoded_dims(plan)])
+    samples = centred.permute(1, 0, *(2 + np.argsort(encoding.axes)).tolist())
+    return KSpace._of(samples, plan, support)
 
 
-def _centring(readout: Readout) -> torch.Tensor:
+def _per_line(plan: ScanPlan, values: Array) -> torch.Tensor:
+    """`(rows, columns, ...)` values as `(averages, I, J, K, ...)`, laid out like the samples."""
+    encoding = plan.encoding
+    by_plane = plan.lines.laid_out(in_storage_order(plan, values))
+    by_bin = by_plane[:, encoding.centred_index(0), :, None]
+    centred = np.fft.fftshift(by_bin, [1 + dim for dim in encoded_dims(plan)])
+    order = [0, *(1 + np.argsort(encoding.axes)), *range(4, centred.ndim)]
+    return torch.from_numpy(centred.transpose(order).copy())
+
+
+def _centring(plan: ScanPlan) -> torch.Tensor:
     """Moves the origin from voxel 0 to voxel `n // 2`, and makes the transform unitary."""
     factor = torch.ones((1, 1, 1), dtype=torch.complex64)
-    for dim in encoded_dims(readout):
-        size = readout.encoding.shape[dim]
-        wave = np.exp(1j * readout.encoding.frequencies(dim) * (size // 2)) / np.sqrt(size)
+    for dim in encoded_dims(plan):
+        size = plan.encoding.shape[dim]
+        wave = np.exp(1j * plan.encoding.frequencies(dim) * (size // 2)) / np.sqrt(size)
         factor = factor * torch.from_numpy(wave.astype(np.complex64)).view([-1] + [1] * (2 - dim))
     return factor

@@ -8,7 +8,7 @@ one for each line of it.
 import numpy as np
 
 from .._core.checks import Array
-from ..plan.encoding import Encoding, shift_phase
+from ..plan.encoding import Encoding, kept_beyond_band, shift_phase
 from ._general import sample_general
 from ._one_axis import sample_one_axis
 from ._planes import fft_in_place, phase_transform
@@ -33,8 +33,8 @@ def sample_planes(volume: Array, encoding: Encoding, planes: Array, poses: Array
     for axis in range(3):
         shared = axis == 0 or poses.shape[axis] == 1
         if shared and max(largest[axis].max(), largest[:, axis].max()) < _NEGLIGIBLE:
-            return sample_one_axis(volume, encoding, planes, moves, axis)
-    return sample_general(volume, encoding, planes, moves)
+            return sample_one_axis(volume, encoding, planes, moves, kept_beyond_band(poses), axis)
+    return sample_general(volume, encoding, planes, moves, kept_beyond_band(poses))
 
 
 def sample_shifted(volume: Array, encoding: Encoding, planes: Array, poses: Array) -> Array:

@@ -1,41 +1,38 @@
 """A motion, acquired by a sequence, gives an image."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 import torch
 
 from .._core import checks
-from .._core.checks import Array, ArrayLike
-from .._core.errors import AcquisitionError
-from .._core.grid import Grid
-from ..acquisition import Acquisition, FieldChange
-from ..compensation import CompensationReport
-from ..motion import Deformation, Trajectory, pose_math
+from .._core.checks import Array, ArrayLike, PlainData
+from .._core.errors import AcquisitionError, ImageError
+from ..acquisition.acquisition import AcquisitionLike
+from ..motion import Trajectory, pose_math
+from ..plan import CompensationReport, Effects, Reference, ScanPlan, StepsLike, plan_scan
 from ..plan.encoding import Encoding
 from ._differentiable import replace_in_torch
-from ._nufft import BACKENDS
+from ._layout import has_slices, in_storage_order, row_bins
+from ._nufft import BACKENDS, Backend
 from ._planes import replace_planes
 from ._reconstruction import reconstruct
 from ._sampling import sample_planes
 from ._scanner import raw_data
 from .intensity import as_image, levels, magnitude
-from .readout import Readout
 
 
 def simulate(
     data: torch.Tensor | Array,
     affine: ArrayLike,
-    trajectory: Trajectory | None = None,
-    acquisition: Acquisition | None = None,
-    reference: str = "aligned",
+    trajectory: Trajectory | PlainData | None = None,
+    acquisition: AcquisitionLike = None,
+    reference: Reference = "aligned",
     *,
-    compensation: Any = None,
-    field: FieldChange | None = None,
-    deformation: Deformation | None = None,
     preserve_zeros: bool = False,
-    backend: str = "auto",
+    backend: Backend = "auto",
+    **effects: Unpack[Effects],
 ) -> torch.Tensor:
     """The image that `acquisition` gives of an object that moves along `trajectory`.
 
@@ -49,11 +46,9 @@ def simulate(
         acquisition: The sequence; by default `Acquisition.mr_art()`.
         reference: `"aligned"` removes the one constant pose that would leave the result displaced
             from the input and its labels. `"none"` takes the poses as given.
-        compensation: A method from `torchio_motion.compensation`, or a list of them.
-        field: Changes of the main field, which act through the acquisition's echo time.
-        deformation: Local motion.
         preserve_zeros: Keep voxels that are zero in the input, as after defacing, at zero.
         backend: `"torch"` uses plain torch operations, as any device but the CPU always does.
+        **effects: `compensation`, `field` and `deformation`, as `plan.Effects` describes them.
 
     Returns:
         A new float32 magnitude image of the same shape, or complex64 for complex input, on
@@ -67,14 +62,58 @@ def simulate(
         >>> round(float(moved[0, 5, 4, 4]), 4)
         1.0
     """
-    tracked = torch.is_grad_enabled() and getattr(data, "requires_grad", False)
-    image = as_image(data, keep_double=tracked)
-    in_torch = tracked or checks.choice("backend", backend, BACKENDS) == "torch"
-    grid = Grid.of(affine, image.shape)
-    readout = Readout.of(grid, trajectory, acquisition, reference, field, deformation, compensation)
-    if readout.rigid_only:
+    image = as_image(data, keep_double=_needs_gradient(data))
+    plan = plan_scan(affine, image.shape, trajectory, acquisition, reference, **effects)
+    return _simulate(image, plan, preserve_zeros, backend)
+
+
+def simulate_plan(
+    data: torch.Tensor | Array,
+    plan: ScanPlan,
+    *,
+    preserve_zeros: bool = False,
+    backend: Backend = "auto",
+) -> torch.Tensor:
+    """`simulate` for a scan that is already planned.
+
+    Args:
+        data: `(C, I, J, K)` voxels on the plan's grid.
+        plan: From `plan_scan`.
+        preserve_zeros: As in `simulate`.
+        backend: As in `simulate`.
+
+    Returns:
+        The image, as in `simulate`.
+
+    Raises:
+        ImageError: If the plan is for another shape.
+    """
+    image = as_image(data, keep_double=_needs_gradient(data))
+    require_planned_shape(image, plan)
+    return _simulate(image, plan, preserve_zeros, backend)
+
+
+def require_planned_shape(image: torch.Tensor, plan: ScanPlan) -> None:
+    """Refuse a `(C, I, J, K)` image that is not on the plan's grid."""
+    if tuple(image.shape[1:]) != plan.grid.shape:
+        raise ImageError(
+            f"data has shape {tuple(image.shape)}, and the plan is for {plan.grid.shape}"
+        )
+
+
+def _needs_gradient(data: object) -> bool:
+    return isinstance(data, torch.Tensor) and data.requires_grad and torch.is_grad_enabled()
+
+
+def _simulate(
+    image: torch.Tensor, plan: ScanPlan, preserve_zeros: bool, backend: Backend
+) -> torch.Tensor:
+    checks.choice("backend", backend, BACKENDS)
+    checks.flag("preserve_zeros", preserve_zeros)
+    in_torch = _needs_gradient(image) or backend == "torch"
+    if _is_rigid_only(plan):
         moved = _replace_moved_planes(
-            image, readout, backend if in_torch or not image.is_cpu else None
+            image, plan, backend if in_torch or not image.is_cpu else None
         )
     elif in_torch:
         raise AcquisitionError(
@@ -82,23 +121,35 @@ def simulate(
             " once; detach the image to add coils, slices, noise, fields or a deformation"
         )
     else:
-        moved = _scan(image.detach().cpu(), readout).to(image.device)
+        moved = _acquire_and_reconstruct(image.detach().cpu(), plan).to(image.device)
     if not preserve_zeros:
         return moved
-    return moved.masked_fill(image == 0, 0) if tracked else moved.masked_fill_(image == 0, 0)
+    if moved.requires_grad:
+        return moved.masked_fill(image == 0, 0)
+    return moved.masked_fill_(image == 0, 0)
+
+
+def _is_rigid_only(plan: ScanPlan) -> bool:
+    """Whether each plane is read once, by one uniform coil, with only its poses to differ."""
+    acquisition = plan.acquisition
+    read_once = len(plan.lines.planes) == plan.lines.count and acquisition.averages == 1
+    one_coil = acquisition.coils == 1 and acquisition.sensitivities is None
+    clean = not acquisition.snr and not acquisition.phase
+    steady = plan.field_phases is None and plan.levels is None
+    return read_once and one_coil and clean and steady and not has_slices(plan)
 
 
 def _replace_moved_planes(
-    image: torch.Tensor, readout: Readout, backend: str | None
+    image: torch.Tensor, plan: ScanPlan, backend: Backend | None
 ) -> torch.Tensor:
     """The fast path, which leaves the axes in their order in memory."""
     by_stride = tuple(sorted(range(3), key=lambda axis: -image.stride(axis + 1)))
-    encoding = Encoding.of(readout.encoding.grid, readout.acquisition.phase_encode, by_stride)
-    poses = readout.in_storage_order(readout.seen)[np.argsort(readout.bins)]
+    encoding = Encoding.of(plan.grid, plan.acquisition.phase_encode, by_stride)
+    poses = in_storage_order(plan, plan.seen_poses)[np.argsort(row_bins(plan))]
     planes = np.flatnonzero(~pose_math.is_identity(poses).all(axis=1))
     if not planes.size:
         return image.clone()
-    poses = np.expand_dims(poses[planes], 2 if encoding.axes == readout.encoding.axes else 1)
+    poses = np.expand_dims(poses[planes], 2 if encoding.axes == plan.encoding.axes else 1)
     if backend:
         return replace_in_torch(image, encoding, planes, torch.tensor(poses), backend)
     source = image.detach()
@@ -113,14 +164,15 @@ def _replace_moved_planes(
     return torch.from_numpy(result)
 
 
-def _scan(image: torch.Tensor, readout: Readout) -> torch.Tensor:
-    axes = readout.encoding.axes
+def _acquire_and_reconstruct(image: torch.Tensor, plan: ScanPlan) -> torch.Tensor:
+    axes = plan.encoding.axes
     result = torch.empty_like(image)
     for channel, (volume, out) in enumerate(zip(image, result, strict=True)):
         background, floor = levels(volume) or (0, 0)
         still = (volume - background).permute(axes).contiguous()
-        moved = reconstruct(raw_data(still, readout, channel), readout)
-        moved = moved if image.is_complex() else magnitude(moved, background, floor)
+        moved = reconstruct(raw_data(still, plan, channel), plan)
+        if not image.is_complex():
+            moved = magnitude(moved, background, floor)
         out.permute(axes).copy_(moved)
     return result
 
@@ -128,31 +180,32 @@ def _scan(image: torch.Tensor, readout: Readout) -> torch.Tensor:
 def acquired_trajectory(
     affine: ArrayLike,
     shape: Sequence[int],
-    trajectory: Trajectory,
-    acquisition: Acquisition | None = None,
-    reference: str = "aligned",
-    **effects: Any,
+    trajectory: Trajectory | PlainData | None,
+    acquisition: AcquisitionLike = None,
+    reference: Reference = "aligned",
+    **effects: Unpack[Effects],
 ) -> Trajectory:
-    """The world poses that each line sees in `simulate`, after any compensation and alignment."""
-    readout = Readout.of(Grid.of(affine, shape), trajectory, acquisition, reference, **effects)
-    times, first = np.unique(readout.times, return_index=True)
-    poses = readout.seen.reshape(-1, 4, 4)[first]
-    return Trajectory.from_matrices(times, poses, readout.encoding.grid.center)
+    """The world poses that the lines see in `simulate`, after any compensation and alignment.
+
+    The arguments are those of `plan_scan`. The result has one sample for each line's time.
+    """
+    plan = plan_scan(affine, shape, trajectory, acquisition, reference, **effects)
+    times, first = np.unique(plan.times, return_index=True)
+    poses = plan.seen_poses.reshape(-1, 4, 4)[first]
+    return Trajectory.from_matrices(times, poses, plan.grid.center)
 
 
-def compensation_report(
+def compensation_report(  # type: ignore[misc]  # `compensation` was released as positional too
     affine: ArrayLike,
     shape: Sequence[int],
-    trajectory: Trajectory | None,
-    acquisition: Acquisition | None = None,
-    compensation: Any = None,
-    **effects: Any,
+    trajectory: Trajectory | PlainData | None,
+    acquisition: AcquisitionLike = None,
+    compensation: StepsLike = None,
+    **effects: Unpack[Effects],
 ) -> CompensationReport:
     """What `compensation` does to a scan, without simulating its image.
 
-    `effects` are `simulate`'s `field` and `deformation`.
+    The arguments are those of `plan_scan`, and the result is that plan's `report()`.
     """
-    grid = Grid.of(affine, shape)
-    return Readout.of(
-        grid, trajectory, acquisition, "none", compensation=compensation, **effects
-    ).scan.report()
+    effects["compensation"] = compensation
+    return plan_scan(affine, shape, trajectory, acquisition, "none", **effects).report()

@@ -1,1 +1,26 @@
-"""The record of what happens in a scan."""
+"""The scan plan: one record of what happens in a scan, which everything downstream reads."""
+
+from ._effects import EFFECTS, Effects, checked_effects
+from ._planning import plan_scan
+from ._report import CompensationReport
+from ._scan_plan import REFERENCES, FieldSource, PlanChanges, PoseSource, Reference, ScanPlan
+from .steps import CompensationError, Method, Step, StepsLike, as_steps
+
+__all__ = [
+    "EFFECTS",
+    "REFERENCES",
+    "CompensationError",
+    "CompensationReport",
+    "Effects",
+    "FieldSource",
+    "Method",
+    "PlanChanges",
+    "PoseSource",
+    "Reference",
+    "ScanPlan",
+    "Step",
+    "StepsLike",
+    "as_steps",
+    "checked_effects",
+    "plan_scan",
+]

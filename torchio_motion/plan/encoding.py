@@ -8,9 +8,11 @@ from .._core.checks import Array
 from .._core.grid import Grid
 from ..acquisition.directions import voxel_direction
 
-__all__ = ["Encoding", "band_limit", "shift_phase", "source_frequencies"]
+__all__ = ["BAND_LIMIT", "Encoding", "kept_beyond_band", "shift_phase", "source_frequencies"]
 
-_SLIGHT_TURN = 4e-3  # radians, or 0.23 degrees
+# Radians per voxel, with room for rounding on the face of the Nyquist box.
+BAND_LIMIT = np.pi * (1 + 2e-5)
+_FADING_TURN = np.radians(0.5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,19 +55,25 @@ class Encoding:
         phase, outer, inner = (self.frequencies(axis) for axis in range(3))
         return phase[planes, None, None], outer[None, :, None], inner[None, None, :]
 
+    def bins(self, planes: Array) -> Array:
+        """The FFT bins along the phase axis of centred plane numbers."""
+        return np.argsort(self.centred_index(0))[planes]
+
     def in_voxels(self, poses: Array) -> Array:
         """World movements as movements of voxel indices."""
         return np.linalg.inv(self.affine) @ poses @ self.affine
 
 
-def band_limit(poses: Array) -> Array:
-    """For each voxel pose, the frequency beyond which a sample is zero.
+def kept_beyond_band(poses: Array) -> Array:
+    """For `(..., 4, 4)` world poses, the share that is kept of a sample outside the Nyquist box.
 
-    An even grid has samples on the Nyquist face itself. Rounding must not push them out, and
-    neither must a slight turn, or the error would not vanish as the motion does.
+    An even grid has samples on the very face of the box, and the slightest turn moves half of them
+    out. If they were lost at once, the error would not vanish as the motion does. So they fade
+    over the first half degree.
     """
-    slight = np.abs(poses[..., :3, :3] - np.eye(3)).max(axis=(-1, -2)) < _SLIGHT_TURN
-    return np.where(slight, np.inf, np.pi * (1 + 2e-5)).astype(np.float32)
+    cosine = (np.trace(poses[..., :3, :3], axis1=-2, axis2=-1) - 1) / 2
+    progress = np.arccos(np.clip(cosine, -1, 1)) / _FADING_TURN
+    return np.where(progress < 1, np.cos(np.pi / 2 * progress) ** 2, 0).astype(np.float32)
 
 
 def source_frequencies(k: tuple[Array, ...], poses: Array, axis: int) -> Array:

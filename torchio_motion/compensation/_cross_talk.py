@@ -1,0 +1,76 @@
+"""Prospective correction and field control, where each disturbs the other."""
+
+from dataclasses import dataclass
+from functools import partial
+
+from .._core.checks import Array
+from ..acquisition import FieldChange
+from ..plan import CompensationError, ScanPlan
+from ._field_loop import FIRST_ORDER, FieldControl
+from ._loops import Readings
+from ._prospective import ProspectiveCorrection
+from ._settings import BuiltinMethod
+
+
+@dataclass(frozen=True, eq=False)
+class CrossTalk(BuiltinMethod):
+    """Coupling between `ProspectiveCorrection` and `FieldControl`, along each of R, A and S.
+
+    The three form one step.
+
+    Args:
+        field_to_pose: mm of false translation for each Hz of first-order shim.
+        pose_to_field: Hz of false first-order field for each mm that the encoding has moved.
+    """
+
+    field_to_pose: float = 0.0
+    pose_to_field: float = 0.0
+    stage = 0
+    includes = (ProspectiveCorrection, FieldControl)
+
+    def __post_init__(self) -> None:
+        self._check_numbers("field_to_pose", "pose_to_field")
+
+    def __call__(self, plan: ScanPlan, /) -> ScanPlan:
+        follow = plan.step(ProspectiveCorrection)
+        control = plan.step(FieldControl)
+        if follow is None or control is None:
+            raise CompensationError(
+                "CrossTalk couples ProspectiveCorrection and FieldControl: give both"
+            )
+        tracked = follow._readings(plan)
+        shims = Readings(partial(self._shims, follow, control, tracked, plan.field), plan.duration)
+        updates = Readings(partial(self._updates, follow, control, tracked, shims), plan.duration)
+        pole = control.largest_pole(self._coupling, follow.latency)
+        return control._shimming(shims, follow._following(updates, plan), pole)
+
+    @property
+    def _coupling(self) -> float:
+        return self.field_to_pose * self.pose_to_field
+
+    def _shims(
+        self,
+        follow: ProspectiveCorrection,
+        control: FieldControl,
+        tracked: Readings,
+        field: FieldChange | None,
+        end: float,
+    ) -> Array:
+        """The probes see the tracked shifts here, and the shims' own echo within the loop."""
+        times, disturbance = control._disturbance(field, end)
+        shifts = follow._in_force(tracked, times)[:, :3]
+        disturbance[:, FIRST_ORDER] += self.pose_to_field * shifts
+        return control._shims(disturbance, self._coupling, follow.latency)
+
+    def _updates(
+        self,
+        follow: ProspectiveCorrection,
+        control: FieldControl,
+        tracked: Readings,
+        shims: Readings,
+        end: float,
+    ) -> Array:
+        updates = tracked.until(end).copy()
+        in_force = control._in_force(shims.until(end), follow._measured_at(len(updates)))
+        updates[:, :3] += self.field_to_pose * in_force[:, FIRST_ORDER]
+        return updates

@@ -1,0 +1,100 @@
+"""From a motion, a sequence and the effects on them to a plan."""
+
+from collections.abc import Sequence
+from typing import Unpack, cast
+
+import numpy as np
+
+from .._core.checks import ArrayLike, PlainData
+from .._core.errors import warn
+from .._core.grid import Grid
+from ..acquisition import FieldChange
+from ..acquisition.acquisition import AcquisitionLike, as_acquisition
+from ..acquisition.lines import Lines
+from ..motion import Deformation, Trajectory, pose_math
+from ..motion.trajectory import as_trajectory, warn_if_short
+from ._effects import Effects, checked_effects
+from ._scan_plan import Reference, ScanPlan
+from .steps import CompensationError, Method, as_steps, in_running_order
+
+
+def plan_scan(
+    affine: ArrayLike,
+    shape: Sequence[int],
+    trajectory: Trajectory | PlainData | None = None,
+    acquisition: AcquisitionLike = None,
+    reference: Reference = "aligned",
+    **effects: Unpack[Effects],
+) -> ScanPlan:
+    """Work out when each k-space line is read, and which pose and field it sees.
+
+    Args:
+        affine: `(4, 4)` from voxels to RAS+ mm.
+        shape: `(I, J, K)` or `(C, I, J, K)`.
+        trajectory: The rigid motion, if any.
+        acquisition: The sequence; by default `Acquisition.mr_art()`.
+        reference: `"aligned"` removes the one constant pose that would leave the result displaced
+            from the input and its labels. `"none"` takes the poses as given.
+        **effects: `compensation`, `field` and `deformation`, as `plan.Effects` describes them.
+
+    Returns:
+        The plan, which `kspace.simulate_plan` turns into an image.
+
+    Raises:
+        AcquisitionError: If the sequence does not fit the image.
+        CompensationError: If the compensation cannot finish the scan.
+
+    Example:
+        >>> from torchio_motion import motion
+        >>> plan = plan_scan(np.eye(4), (8, 64, 8), motion.nod([100], duration=10))
+        >>> int((plan.true_poses != np.eye(4)).any(axis=(1, 2, 3)).sum())  # planes that moved
+        2
+    """
+    grid = Grid.of(affine, shape)
+    effects = checked_effects(effects)
+    sequence = as_acquisition(acquisition)
+    lines = Lines.of(sequence, grid)
+    plan = ScanPlan(
+        grid=grid,
+        acquisition=sequence,
+        lines=lines,
+        trajectory=Trajectory([0]) if trajectory is None else as_trajectory(trajectory),
+        times=lines.times,
+        duration=lines.duration,
+        reference=reference,
+        field=cast("FieldChange | None", effects["field"]),
+        deformation=cast("Deformation | None", effects["deformation"]),
+        steps=as_steps(effects["compensation"]),
+    )
+    for step in in_running_order(plan.steps):
+        result: object = step(plan)
+        if not isinstance(result, ScanPlan):
+            raise CompensationError(f"the step {step!r} must return a ScanPlan, not {result!r}")
+        plan = result
+    _warn_of_what_has_no_effect(plan)
+    return plan
+
+
+def _warn_of_what_has_no_effect(plan: ScanPlan) -> None:
+    if not plan.steps:
+        _warn_if_missed(plan)
+    for step in plan.steps:
+        if isinstance(step, Method):
+            step.check(plan)
+    warn_if_short(plan.trajectory, plan.duration)
+    if plan.deformation is not None:
+        warn_if_short(plan.deformation.waveform, plan.duration)
+    if plan.field_offsets is not None and plan.field_phases is None:
+        warn("a spin echo refocuses slow field changes, so field has no effect on this sequence")
+    elif plan.field is not None:
+        warn_if_short(plan.field, plan.duration)
+
+
+def _warn_if_missed(plan: ScanPlan) -> None:
+    moves = plan.trajectory.degrees.any() or plan.trajectory.translation.any()
+    if moves and pose_math.is_identity(plan.true_poses).all():
+        gap = np.diff(np.sort(plan.times, axis=None), prepend=0).max()
+        warn(
+            f"the motion hits no k-space line and leaves no mark: lines are read up to {gap:.3g} s"
+            " apart, and the head is at rest for each"
+        )

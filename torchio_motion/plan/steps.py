@@ -1,0 +1,120 @@
+"""Steps from plan to plan, which is what every method of compensation is."""
+
+import importlib
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, ClassVar, Protocol, Self, TypeAlias, cast
+
+from .._core import checks
+from .._core.checks import PlainData
+from .._core.errors import MotionError
+from .._core.records import Record
+
+if TYPE_CHECKING:
+    from ._scan_plan import ScanPlan
+
+__all__ = ["CompensationError", "Method", "Step", "StepsLike", "as_steps", "in_running_order"]
+
+
+class CompensationError(MotionError):
+    """A method's settings are impossible, or the scan could not be finished."""
+
+
+class Step(Protocol):
+    """Anything that takes a `ScanPlan` and returns another, such as a plain function.
+
+    Example:
+        >>> def follow_perfectly(plan):
+        ...     return plan.replace(correction=plan.trajectory)
+    """
+
+    def __call__(self, plan: "ScanPlan", /) -> "ScanPlan": ...
+
+
+StepsLike: TypeAlias = Step | PlainData | Sequence[Step | PlainData] | None
+
+
+class Method(Record):
+    """A step whose settings can be stored in recipes, sidecars and histories.
+
+    A subclass is a frozen dataclass with a `__call__`. It is stored under the name of its class.
+
+    Attributes:
+        stage: Methods that have a stage run from the lowest to the highest, whatever their order
+            in the list. All other steps keep their place in it.
+        includes: The kinds of method that this one runs itself, because they feed back on it.
+    """
+
+    stage: ClassVar[int | None] = None
+    includes: ClassVar[tuple[type["Method"], ...]] = ()
+    _KINDS: ClassVar[dict[str, type["Method"]]] = {}
+    _ERROR = CompensationError
+
+    def __init_subclass__(cls, *, abstract: bool = False) -> None:
+        if not abstract:
+            Method._KINDS[cls.__name__] = cls
+
+    def __call__(self, plan: "ScanPlan", /) -> "ScanPlan":
+        raise CompensationError(
+            f"{type(self).__name__} does nothing: give it a __call__ that takes a ScanPlan and"
+            " returns one"
+        )
+
+    def check(self, plan: "ScanPlan") -> None:
+        """Called with the finished plan, to warn of what only later steps could decide."""
+
+    def to_dict(self) -> dict[str, object]:
+        """Versioned plain data that `from_dict` reads back exactly."""
+        return {"method": type(self).__name__, **super().to_dict()}
+
+    @classmethod
+    def from_dict(cls, content: PlainData) -> Self:
+        """The method that `content` names under `"method"`, with its settings."""
+        values = dict(content)
+        kinds = cls.kinds()
+        name = checks.choice("method", values.pop("method", cls.__name__), kinds, cls._ERROR)
+        return cast("Self", super(Method, kinds[name]).from_dict(values))
+
+    @staticmethod
+    def kinds() -> Mapping[str, type["Method"]]:
+        """Each method by the name under which it is stored."""
+        # The built-in methods stand above the plan, and enter the table when they are imported.
+        importlib.import_module("torchio_motion.compensation")
+        return Method._KINDS
+
+
+def as_steps(value: StepsLike) -> tuple[Step, ...]:
+    """Accept `None`, a step, a method's plain-data form, or a list of those."""
+    if value is None:
+        return ()
+    listed = value if isinstance(value, list | tuple) else [value]
+    steps = tuple(_as_step(item) for item in listed)
+    built_in = [type(step) for step in steps if _stage(step) is not None]
+    if len(set(built_in)) < len(built_in):
+        raise CompensationError("compensation holds the same method twice")
+    return steps
+
+
+def in_running_order(steps: Sequence[Step]) -> list[Step]:
+    """The steps that have to be called, with those that have a stage sorted among themselves."""
+    included = tuple(kind for step in steps if isinstance(step, Method) for kind in step.includes)
+    called = [step for step in steps if not isinstance(step, included)]
+    staged = [step for step in called if _stage(step) is not None]
+    by_stage = iter(sorted(staged, key=lambda step: _stage(step) or 0))
+    return [step if _stage(step) is None else next(by_stage) for step in called]
+
+
+def _stage(step: Step) -> int | None:
+    return step.stage if isinstance(step, Method) else None
+
+
+def _as_step(value: object) -> Step:
+    if isinstance(value, Mapping):
+        return Method.from_dict(value)
+    if isinstance(value, type):
+        raise CompensationError(f"compensation takes {value.__name__}(...), not the class itself")
+    if not callable(value):
+        raise CompensationError(
+            "compensation takes a method such as Gating(), or a function from plan to plan,"
+            f" not {value!r}"
+        )
+    return cast("Step", value)
