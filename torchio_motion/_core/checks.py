@@ -4,7 +4,7 @@ import difflib
 import math
 import numbers
 from collections.abc import Collection, Mapping
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, Literal, TypeAlias, TypedDict, TypeVar, Unpack, overload
 
 import numpy as np
 import numpy.typing as npt
@@ -12,17 +12,44 @@ import torch
 
 from .errors import MotionError
 
+__all__ = [
+    "Array",
+    "ArrayLike",
+    "Limits",
+    "PlainData",
+    "Unchecked",
+    "array",
+    "bounds",
+    "choice",
+    "flag",
+    "format_version",
+    "increasing",
+    "integer",
+    "known_keys",
+    "number",
+]
+
 Array: TypeAlias = npt.NDArray[Any]
 ArrayLike: TypeAlias = npt.ArrayLike | torch.Tensor
 # What `to_dict` gives and `from_dict` takes: named values as JSON or TOML can hold them.
 PlainData: TypeAlias = Mapping[str, object]
+# Named values from a file or a user, on their way to a constructor that checks each of them.
+Unchecked: TypeAlias = dict[str, Any]
 _Error: TypeAlias = type[MotionError]
 _Option = TypeVar("_Option", bound=str)
 
 
+class Limits(TypedDict, total=False):
+    """The limits that `number` takes."""
+
+    above: float
+    minimum: float
+    maximum: float
+
+
 def number(
     name: str,
-    value: Any,
+    value: object,
     *,
     above: float | None = None,
     minimum: float | None = None,
@@ -46,7 +73,7 @@ def number(
 
 def integer(
     name: str,
-    value: Any,
+    value: object,
     *,
     minimum: int = 0,
     maximum: int | None = None,
@@ -63,7 +90,7 @@ def integer(
     return result
 
 
-def flag(name: str, value: Any, error: _Error = MotionError) -> bool:
+def flag(name: str, value: object, error: _Error = MotionError) -> bool:
     """Return `value` if it is a boolean; the text "false" would otherwise count as true."""
     if not isinstance(value, bool | np.bool_):
         raise error(f"{name} must be true or false, not {value!r}")
@@ -82,7 +109,7 @@ def choice(
 
 def array(
     name: str,
-    value: Any,
+    value: object,
     shape: tuple[int | None, ...] | None = None,
     error: _Error = MotionError,
     *,
@@ -95,47 +122,71 @@ def array(
         result = np.asarray(value, dtype=np.float64)
     except (TypeError, ValueError) as cause:
         raise error(f"{name} must be an array of numbers ({cause})") from None
-    if shape is not None and (
-        result.ndim != len(shape)
-        or any(want not in (None, have) for want, have in zip(shape, result.shape, strict=True))
-    ):
+    if shape is not None and not _fits(result.shape, shape):
         wanted = ", ".join("N" if size is None else str(size) for size in shape)
         raise error(f"{name} must have shape ({wanted}), not {result.shape}")
     if finite and not np.isfinite(result).all():
         where = np.argwhere(~np.isfinite(np.atleast_1d(result)))[0].tolist()
         raise error(f"{name} must be finite, but holds NaN or infinity at index {where}")
-    order: Any = "F" if np.isfortran(result) else "C"
+    order: Literal["F", "C"] = "F" if np.isfortran(result) else "C"
+    # An array over `bytes` cannot be made writable again.
     return np.frombuffer(result.tobytes(order)).reshape(result.shape, order=order)
 
 
-def increasing(name: str, value: Any, error: _Error = MotionError) -> Array:
+def _fits(found: tuple[int, ...], wanted: tuple[int | None, ...]) -> bool:
+    if len(found) != len(wanted):
+        return False
+    return all(want in (None, size) for want, size in zip(wanted, found, strict=True))
+
+
+def increasing(name: str, value: object, error: _Error = MotionError) -> Array:
     """Return `value` as a non-empty, strictly increasing vector."""
     result = array(name, value, (None,), error)
     if not len(result):
         raise error(f"{name} is empty: at least one sample is needed")
-    if (late := np.flatnonzero(np.diff(result) <= 0)).size:
-        i = late[0]
+    unordered = np.flatnonzero(np.diff(result) <= 0)
+    if unordered.size:
+        index = unordered[0] + 1
         raise error(
-            f"{name} must be strictly increasing, but {name}[{i + 1}] = {result[i + 1]:g}"
-            f" follows {result[i]:g}"
+            f"{name} must be strictly increasing, but {name}[{index}] = {result[index]:g}"
+            f" follows {result[index - 1]:g}"
         )
     return result
 
 
-def bounds(name: str, value: Any, *, whole: bool = False, **limits: Any) -> tuple[Any, Any]:
+@overload
+def bounds(
+    name: str, value: object, *, whole: Literal[True], **limits: Unpack[Limits]
+) -> tuple[int, int]: ...
+@overload
+def bounds(
+    name: str, value: object, *, whole: bool = False, **limits: Unpack[Limits]
+) -> tuple[float, float]: ...
+def bounds(
+    name: str, value: object, *, whole: bool = False, **limits: Unpack[Limits]
+) -> tuple[float, float]:
     """Return a `(low, high)` range; a single number is a range of one value."""
     pair = tuple(value) if isinstance(value, tuple | list) else (value, value)
     if len(pair) != 2:
         raise MotionError(f"{name} must be a number or a (low, high) pair, not {value!r}")
-    low, high = ((integer if whole else number)(name, end, **limits) for end in pair)
+    low = _bound(name, pair[0], whole, limits)
+    high = _bound(name, pair[1], whole, limits)
     if low > high:
         raise MotionError(f"{name} must run from low to high, not {value!r}")
     return low, high
 
 
+def _bound(name: str, value: object, whole: bool, limits: Limits) -> float:
+    if not whole:
+        return number(name, value, **limits)
+    count = integer(name, value, minimum=math.ceil(limits.get("minimum", 0)))
+    number(name, count, **limits)
+    return count
+
+
 def known_keys(
-    name: str, values: Any, valid: Collection[str], error: _Error = MotionError
-) -> dict[str, Any]:
+    name: str, values: object, valid: Collection[str], error: _Error = MotionError
+) -> Unchecked:
     """Return `values` as a dict, naming any unknown key and the nearest valid one."""
     if not isinstance(values, Mapping):
         raise error(f"{name} must be a table of named values, not {values!r}")
@@ -147,7 +198,7 @@ def known_keys(
     return dict(values)
 
 
-def format_version(name: str, found: Any, newest: int, error: _Error = MotionError) -> None:
+def format_version(name: str, found: object, newest: int, error: _Error = MotionError) -> None:
     """Refuse stored data that has no version or that a later release wrote."""
     if isinstance(found, bool) or not isinstance(found, int) or found < 1:
         raise error(f"{name} needs a format version from 1 to {newest}, not {found!r}")

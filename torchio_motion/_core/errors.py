@@ -46,7 +46,7 @@ def warn(message: str) -> None:
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_OWN_FRAMES):
         frame = frame.f_back
-        level = level + 1
+        level += 1
     warnings.warn(message, MotionWarning, stacklevel=level)
 
 
@@ -57,4 +57,5 @@ def collected_notes() -> Iterator[list[str]]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", MotionWarning)
         yield notes
-    notes += dict.fromkeys(str(w.message) for w in caught if w.category is MotionWarning)
+    messages = [str(warning.message) for warning in caught if warning.category is MotionWarning]
+    notes.extend(dict.fromkeys(messages))

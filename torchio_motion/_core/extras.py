@@ -1,12 +1,12 @@
 """Optional dependencies, imported where they are first needed."""
 
 import importlib
-from typing import Any
+from types import ModuleType
 
 from .errors import MissingExtraError
 
 
-def require(module: str, extra: str) -> Any:
+def require(module: str, extra: str) -> ModuleType:
     """Import `module`, or say in one line which extra provides it."""
     try:
         return importlib.import_module(module)

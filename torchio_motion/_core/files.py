@@ -7,8 +7,9 @@ import os
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
+from .checks import Unchecked
 from .errors import FileError
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -19,7 +20,8 @@ def existing(path: PathLike) -> Path:
     """Return `path` if it is a file."""
     path = Path(path)
     if not path.is_file():
-        raise FileError(f"{path}: {'is not a file' if path.exists() else 'no such file'}")
+        problem = "is not a file" if path.exists() else "no such file"
+        raise FileError(f"{path}: {problem}")
     return path
 
 
@@ -57,12 +59,12 @@ def write_text(path: PathLike, text: str) -> None:
         partial.write_text(text, encoding="utf-8", errors="backslashreplace", newline="\n")
 
 
-def json_text(content: Any) -> str:
+def json_text(content: object) -> str:
     """Strict, indented JSON."""
     return json.dumps(content, indent=2, allow_nan=False) + "\n"
 
 
-def read_json(path: PathLike) -> dict[str, Any]:
+def read_json(path: PathLike) -> Unchecked:
     """Read a JSON object in UTF-8, UTF-16 or UTF-32."""
     try:
         content = json.loads(existing(path).read_bytes())

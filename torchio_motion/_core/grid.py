@@ -3,12 +3,11 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from . import checks
-from .checks import Array
+from .checks import Array, ArrayLike
 from .errors import ImageError
 
 
@@ -26,7 +25,7 @@ class Grid:
     signs: tuple[int, ...]
 
     @classmethod
-    def of(cls, affine: Any, shape: Sequence[int]) -> "Grid":
+    def of(cls, affine: ArrayLike, shape: Sequence[int]) -> "Grid":
         """Check a 4x4 affine and an `(I, J, K)` or `(C, I, J, K)` shape."""
         matrix = checks.array("affine", affine, (4, 4), ImageError)
         if len(shape) not in (3, 4) or min(shape) < 1:
@@ -52,12 +51,15 @@ class Grid:
     @property
     def spacing(self) -> Array:
         """Voxel size in mm along each voxel axis."""
-        return np.linalg.norm(self.affine[:3, :3], axis=0)
+        spacing: Array = np.linalg.norm(self.affine[:3, :3], axis=0)
+        return spacing
 
     @property
     def center(self) -> Array:
         """The world position of voxel `(n - 1) / 2`."""
-        return self.affine[:3, :3] @ ((np.array(self.shape) - 1) / 2) + self.affine[:3, 3]
+        middle_voxel = (np.array(self.shape) - 1) / 2
+        center: Array = self.affine[:3, :3] @ middle_voxel + self.affine[:3, 3]
+        return center
 
     @property
     def extent(self) -> Array:
@@ -69,7 +71,8 @@ class Grid:
         """The rotation whose columns are the image's own R, A and S, with any shear taken out."""
         columns = (self.affine[:3, :3] / self.spacing)[:, self.axes] * self.signs
         left, _, right = np.linalg.svd(columns)
-        return left @ right
+        rotation: Array = left @ right
+        return rotation
 
     def sign(self, axis: int) -> int:
         """+1 if voxel `axis` runs towards R, A or S, otherwise -1."""

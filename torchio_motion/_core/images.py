@@ -8,11 +8,11 @@ import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import nibabel as nib
 import numpy as np
 import torch
+from nibabel.spatialimages import SpatialImage
 
 from .checks import Array
 from .errors import FileError, ImageError, MotionError
@@ -21,6 +21,7 @@ from .grid import Grid
 
 MAX_VOXELS = 2**28
 SUFFIXES = (".nii.gz", ".nii", ".mgz", ".mgh")
+_GZIP_WINDOW = 16 + zlib.MAX_WBITS  # the 16 asks zlib for a gzip header
 _MILLIMETRES = {"meter": 1000.0, "micron": 0.001}
 
 
@@ -30,7 +31,7 @@ class Scan:
 
     data: torch.Tensor
     affine: Array
-    source: Any
+    source: SpatialImage
 
 
 def split_suffix(path: PathLike) -> tuple[Path, str]:
@@ -48,10 +49,12 @@ def sidecar_path(image: PathLike) -> Path:
     return stem.with_name(f"{stem.name}.json")
 
 
-def affine_in_mm(image: Any) -> Array:
+def affine_in_mm(image: SpatialImage) -> Array:
     """A nibabel image's affine, converted if its header states another unit."""
     unit = image.header.get_xyzt_units()[0] if isinstance(image, nib.Nifti1Pair) else "mm"
-    return np.diag([_MILLIMETRES.get(unit, 1.0)] * 3 + [1.0]) @ image.affine
+    scale = _MILLIMETRES.get(unit, 1.0)
+    affine: Array = np.diag([scale, scale, scale, 1.0]) @ image.affine
+    return affine
 
 
 def channels_first(voxels: Array) -> Array:
@@ -64,25 +67,33 @@ def read_image(path: PathLike, max_voxels: int = MAX_VOXELS) -> Scan:
     """Read an image as float32 or complex64, refusing damage, NaN and unusable geometry."""
     path = existing(path)
     with _reading(path):
-        image: Any = nib.load(path)
-        if (count := math.prod(int(size) for size in image.shape)) > max_voxels:
+        image = nib.load(path)
+        if not isinstance(image, SpatialImage):
+            raise FileError("is not a volume of voxels")
+        count = math.prod(int(size) for size in image.shape)
+        if count > max_voxels:
             raise ImageError(
                 f"its header claims {count:,} voxels, over the limit of {max_voxels:,}"
             )
         affine = affine_in_mm(image)
         Grid.of(affine, (*image.shape, 1, 1)[:3])
-        kind = np.complex64 if image.get_data_dtype().kind == "c" else np.float32
-        if path.suffix.lower() in (".gz", ".mgz") and hasattr(image, "from_stream"):
-            with gzip.open(path) as stream:
-                voxels = np.asarray(type(image).from_stream(stream).dataobj).astype(kind)
-                # gzip checks its checksum only at the end, which nibabel never reaches.
-                while stream.read(1 << 20):
-                    pass
-        else:
-            voxels = np.array(np.asarray(image.dataobj), dtype=kind)
-        if bad := voxels.size - np.count_nonzero(np.isfinite(voxels)):
+        voxels = _read_voxels(path, image)
+        bad = voxels.size - np.count_nonzero(np.isfinite(voxels))
+        if bad:
             raise ImageError(f"{bad:,} voxels are NaN or infinite; replace them first")
     return Scan(torch.from_numpy(channels_first(voxels)), affine, image)
+
+
+def _read_voxels(path: Path, image: SpatialImage) -> Array:
+    kind = np.complex64 if image.get_data_dtype().kind == "c" else np.float32
+    if path.suffix.lower() not in (".gz", ".mgz") or not hasattr(image, "from_stream"):
+        return np.array(np.asarray(image.dataobj), dtype=kind)
+    with gzip.open(path) as stream:
+        voxels = np.asarray(image.from_stream(stream).dataobj).astype(kind)
+        # gzip checks its checksum only at the end, which nibabel never reaches.
+        while stream.read(1 << 20):
+            pass
+    return voxels
 
 
 @contextlib.contextmanager
@@ -105,26 +116,31 @@ def _reading(path: Path) -> Iterator[None]:
 
 def write_image(path: Path, data: torch.Tensor, like: Scan) -> None:
     """Write `(C, I, J, K)` voxels with the shape, geometry and header of `like`."""
-    source = like.source
-    voxels = np.moveaxis(data.numpy(), 0, -1).reshape(source.shape, order="F")
-    image: Any
-    if split_suffix(path)[1] in (".mgz", ".mgh"):
-        if data.is_complex():
-            raise ImageError("MGH files cannot hold complex voxels; write NIfTI instead")
-        same = isinstance(source, nib.MGHImage)
-        image = nib.MGHImage(voxels, like.affine, source.header if same else None)
-    elif isinstance(source, nib.Nifti1Pair):
-        second = isinstance(source.header, nib.Nifti2Header)
-        image = (nib.Nifti2Image if second else nib.Nifti1Image)(
-            voxels, source.affine, source.header
-        )
-    else:
-        image = nib.Nifti1Image(voxels, like.affine)
-        image.header.set_xyzt_units("mm", "sec")
+    voxels = np.moveaxis(data.numpy(), 0, -1).reshape(like.source.shape, order="F")
+    _, suffix = split_suffix(path)
+    image = _as_mgh(voxels, like) if suffix in (".mgz", ".mgh") else _as_nifti(voxels, like)
     image.set_data_dtype(voxels.dtype)
     if not path.name.lower().endswith("z"):
         image.to_filename(path)
         return
     # The low bits of floats never repeat, so searching for matches costs time and saves nothing.
-    packer = zlib.compressobj(1, wbits=31, memLevel=9, strategy=zlib.Z_RLE)
+    packer = zlib.compressobj(1, wbits=_GZIP_WINDOW, memLevel=9, strategy=zlib.Z_RLE)
     path.write_bytes(packer.compress(image.to_bytes()) + packer.flush())
+
+
+def _as_mgh(voxels: Array, like: Scan) -> nib.MGHImage:
+    if np.iscomplexobj(voxels):
+        raise ImageError("MGH files cannot hold complex voxels; write NIfTI instead")
+    header = like.source.header if isinstance(like.source, nib.MGHImage) else None
+    return nib.MGHImage(voxels, like.affine, header)
+
+
+def _as_nifti(voxels: Array, like: Scan) -> nib.Nifti1Image:
+    source = like.source
+    if isinstance(source.header, nib.Nifti2Header):
+        return nib.Nifti2Image(voxels, source.affine, source.header)
+    if isinstance(source, nib.Nifti1Pair):
+        return nib.Nifti1Image(voxels, source.affine, source.header)
+    image = nib.Nifti1Image(voxels, like.affine)
+    image.header.set_xyzt_units("mm", "sec")
+    return image

@@ -8,15 +8,17 @@ from torch.nn import functional
 
 from .checks import Array
 
-_COARSE = 48
+_COARSE = 48  # points along each axis at which a smooth map is evaluated
 
 
 def world_points(affine: Array, shape: tuple[int, ...], most: int = 1 << 30) -> Array:
     """`(I, J, K, 3)` points from the first voxel to the last, at most `most` along each axis."""
-    x, y, z = (
-        np.linspace(0, n - 1, min(n, most))[:, None] * affine[:3, i] for i, n in enumerate(shape)
-    )
-    return x[:, None, None] + y[:, None] + z + affine[:3, 3]
+    steps = []
+    for axis, size in enumerate(shape):
+        voxels = np.linspace(0, size - 1, min(size, most))
+        steps.append(voxels[:, None] * affine[:3, axis])
+    points: Array = steps[0][:, None, None] + steps[1][:, None] + steps[2] + affine[:3, 3]
+    return points
 
 
 def smooth_map(
@@ -33,10 +35,12 @@ def smooth_map(
 
 def look_up(values: Array, affine: Array, points: Array) -> Array:
     """Interpolate real `(C, I, J, K)` values at `(..., 3)` world points; edges carry on outward."""
-    back = np.linalg.inv(affine)
+    to_voxels = np.linalg.inv(affine)
+    voxels = points @ to_voxels[:3, :3].T + to_voxels[:3, 3]
     last = np.maximum(np.array(values.shape[1:]) - 1, 1)
-    place = (points @ back[:3, :3].T + back[:3, 3]) * (2 / last) - 1
-    grid = torch.from_numpy(np.ascontiguousarray(place[..., ::-1], np.float32)).view(1, 1, 1, -1, 3)
+    # torch wants coordinates from -1 to 1, with the last axis first.
+    place = (voxels * (2 / last) - 1)[..., ::-1]
+    grid = torch.from_numpy(np.ascontiguousarray(place, np.float32)).view(1, 1, 1, -1, 3)
     source = torch.from_numpy(np.array(values, np.float32))[None]
     found = functional.grid_sample(source, grid, padding_mode="border", align_corners=True)
     return found.view(len(values), *points.shape[:-1]).numpy()
@@ -45,4 +49,5 @@ def look_up(values: Array, affine: Array, points: Array) -> Array:
 def spanning(affine: Array, shape: tuple[int, ...], map_shape: tuple[int, ...]) -> Array:
     """The affine of a map of any size that runs from an image's first voxel to its last."""
     steps = np.maximum(np.array(shape) - 1, 1) / np.maximum(np.array(map_shape) - 1, 1)
-    return affine @ np.diag([*steps, 1])
+    map_affine: Array = affine @ np.diag([*steps, 1])
+    return map_affine

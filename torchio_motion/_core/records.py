@@ -1,38 +1,60 @@
 """Frozen dataclasses that compare by value and convert to versioned plain data."""
 
 import dataclasses
+import inspect
 from collections.abc import Mapping
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
 from . import checks
+from .checks import PlainData, Unchecked
 from .errors import MotionError
+
+__all__ = ["Record"]
 
 
 class Record:
-    _VERSION: ClassVar[int] = 1
-    _ERROR: ClassVar[type[MotionError]] = MotionError
+    """The base of a dataclass declared with `frozen=True, eq=False`.
 
-    def to_dict(self) -> dict[str, Any]:
-        """Versioned plain data that `from_dict` reads back exactly."""
-        return {"version": self._VERSION, **{k: _plain(v) for k, v in self._values().items()}}
+    Its constructor checks each value, and accepts a nested record in plain form too.
+    """
+
+    _VERSION: ClassVar[int] = 1
+    _NEEDS_VERSION: ClassVar[bool] = False
+    _ERROR: ClassVar[type[MotionError]] = MotionError
+    if TYPE_CHECKING:
+        __dataclass_fields__: ClassVar[dict[str, dataclasses.Field[Any]]]
+
+    def to_dict(self) -> dict[str, object]:
+        """Return versioned plain data that `from_dict` reads back exactly."""
+        values = {name: _plain(value) for name, value in self._values().items()}
+        return {"version": self._VERSION, **values}
 
     @classmethod
-    def from_dict(cls, content: Mapping[str, Any]) -> Self:
-        """The inverse of `to_dict`."""
-        name, fields = cls.__name__, dataclasses.fields(cls)  # type: ignore[arg-type]
-        values = checks.known_keys(
-            name, content, ["version", *(f.name for f in fields)], cls._ERROR
-        )
-        checks.format_version(name, values.pop("version", cls._VERSION), cls._VERSION, cls._ERROR)
-        for field in fields:
-            if field.default is dataclasses.MISSING and field.name not in values:
-                raise cls._ERROR(f"{name} needs {field.name}")
+    def from_dict(cls, content: PlainData) -> Self:
+        """Build a record from what `to_dict` gave, in this release or an earlier one.
+
+        Raises:
+            MotionError: A key is unknown or missing, a value is bad, or the version is too new.
+        """
+        name = cls.__name__
+        keys = [field.name for field in dataclasses.fields(cls) if not field.name.startswith("_")]
+        valid_keys = ["version", *keys]
+        values = checks.known_keys(name, content, valid_keys, cls._ERROR)
+        versioned = "version" in values
+        version = values.pop("version", None)
+        if versioned or cls._NEEDS_VERSION:
+            checks.format_version(name, version, cls._VERSION, cls._ERROR)
+        for key, parameter in inspect.signature(cls).parameters.items():
+            if key in keys and key not in values and parameter.default is parameter.empty:
+                raise cls._ERROR(f"{name} needs {key}")
+        if versioned:
+            return cls._from_stored(values, version)
         return cls(**values)
 
     @classmethod
-    def coerce(cls, value: Any) -> Self:
+    def coerce(cls, value: object) -> Self:
         """Accept an instance or its plain-data form."""
         if isinstance(value, Mapping):
             return cls.from_dict(value)
@@ -40,31 +62,55 @@ class Record:
             raise cls._ERROR(f"expected a {cls.__name__}, not {value!r}")
         return value
 
-    def _values(self) -> dict[str, Any]:
-        fields = dataclasses.fields(self)  # type: ignore[arg-type]
+    def replace(self, **changes: object) -> Self:
+        """Return a copy with some arguments changed, checked as the constructor checks them."""
+        return dataclasses.replace(self, **changes)
+
+    @classmethod
+    def _from_stored(cls, values: Unchecked, version: int) -> Self:
+        """Build from data that states its version. A subclass migrates older versions here."""
+        return cls(**values)
+
+    def _values(self) -> dict[str, object]:
+        fields = dataclasses.fields(self)
         return {field.name: getattr(self, field.name) for field in fields if field.compare}
 
-    def _set(self, **values: Any) -> None:
+    def _set(self, **values: object) -> None:
+        """Store checked values while the frozen instance is being built."""
         self.__dict__.update(values)
 
+    def __setstate__(self, state: Unchecked) -> None:
+        # Pickling and deep copying both hand back arrays that can be written to.
+        for value in state.values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+        self._set(**state)
+
     def __eq__(self, other: object) -> bool:
-        if type(other) is not type(self):
+        if not isinstance(other, Record) or type(other) is not type(self):
             return NotImplemented
-        pairs = zip(self._values().values(), other._values().values(), strict=True)
-        arrays = np.ndarray
-        return all(
-            np.array_equal(a, b) if isinstance(a, arrays) or isinstance(b, arrays) else a == b
-            for a, b in pairs
-        )
+        others = other._values()
+        return all(_equal(value, others[name]) for name, value in self._values().items())
 
     def __hash__(self) -> int:
-        return hash(tuple(v for v in self._values().values() if isinstance(v, str | float | int)))
+        values = self._values().values()
+        scalars = [value for value in values if isinstance(value, str | float | int)]
+        shapes = [value.shape for value in values if isinstance(value, np.ndarray)]
+        return hash((*scalars, *shapes))
 
 
-def _plain(value: Any) -> Any:
+def _equal(first: object, second: object) -> bool:
+    if isinstance(first, np.ndarray) or isinstance(second, np.ndarray):
+        return np.array_equal(np.asarray(first), np.asarray(second))
+    return first == second
+
+
+def _plain(value: object) -> object:
     if isinstance(value, Record):
         return value.to_dict()
     if isinstance(value, np.ndarray):
         # Coil maps stay an array: JSON has no complex numbers, and lists of them would be vast.
         return value if value.dtype.kind == "c" else value.tolist()
-    return list(value) if isinstance(value, tuple) else value
+    if isinstance(value, tuple):
+        return [_plain(item) for item in value]
+    return value

@@ -4,12 +4,15 @@ import codecs
 import gzip
 import tomllib
 import zlib
-from typing import Any
 
+from .checks import Unchecked
 from .errors import FileError
 from .files import PathLike, existing
 
 MAX_BYTES = 2**30
+_MAX_TOML_BYTES = 2**26
+_GZIP_MARK = b"\x1f\x8b"
+_DOS_END_OF_FILE = "\x1a"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -32,7 +35,7 @@ def read_text(path: PathLike, max_bytes: int = MAX_BYTES, unicode_only: bool = F
         if path.stat().st_size > max_bytes:
             raise too_large
         raw = path.read_bytes()
-        if raw.startswith(b"\x1f\x8b"):
+        if raw.startswith(_GZIP_MARK):
             with gzip.open(path) as stream:
                 raw = stream.read(max_bytes + 1)
         if len(raw) > max_bytes:
@@ -51,13 +54,14 @@ def read_text(path: PathLike, max_bytes: int = MAX_BYTES, unicode_only: bool = F
     if not text.isascii():
         for fancy, plain in _TYPOGRAPHY.items():
             text = text.replace(fancy, plain)
-    return text.removesuffix("\x1a")
+    return text.removesuffix(_DOS_END_OF_FILE)
 
 
 def _decode(raw: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return raw.decode(encoding)
+    # Without a mark, UTF-16 shows in the zero byte that goes with each ASCII character.
     head = raw[:400]
     for zeros, encoding in ((head[1::2], "utf-16-le"), (head[0::2], "utf-16-be")):
         if zeros.count(0) > 0.8 * len(zeros):
@@ -68,9 +72,9 @@ def _decode(raw: bytes) -> str | None:
         return None
 
 
-def read_toml(path: PathLike) -> dict[str, Any]:
+def read_toml(path: PathLike) -> Unchecked:
     """Read a TOML file."""
     try:
-        return tomllib.loads(read_text(path, 2**26, unicode_only=True))
+        return tomllib.loads(read_text(path, _MAX_TOML_BYTES, unicode_only=True))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise FileError(f"{path}: not valid TOML ({error})") from None

@@ -2,7 +2,7 @@
 
 import os
 from dataclasses import dataclass
-from typing import Any, Protocol, TypeAlias
+from typing import Protocol, TypeAlias
 
 import nibabel as nib
 import numpy as np
@@ -14,6 +14,8 @@ from .errors import ImageError, warn
 from .files import PathLike
 from .grid import Grid
 from .images import affine_in_mm, read_image
+
+_SAME_PLACE = 0.01  # voxels
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +40,7 @@ class Volume:
         """A `(1, I, J, K)` float32 copy."""
         return torch.from_numpy(np.array(self.data, np.float32))[None]
 
-    def nifti(self) -> Any:
+    def nifti(self) -> nib.Nifti1Image:
         data = self.data.astype(np.uint8) if self.data.dtype == bool else self.data
         return nib.Nifti1Image(data, self.affine, dtype=data.dtype)
 
@@ -53,25 +55,13 @@ class HasAffine(Protocol):
 ImageLike: TypeAlias = PathLike | ArrayLike | HasAffine | Volume
 
 
-def as_volume(image: Any, name: str = "image") -> Volume:
+def as_volume(image: ImageLike, name: str = "image") -> Volume:
     """Accept a path, an array, a tensor, or a TorchIO, MONAI or nibabel image of one channel."""
     if isinstance(image, Volume):
         return image
     if isinstance(image, str | os.PathLike):
-        name = str(image)
-        image = read_image(image)
-    affine = getattr(image, "affine", None)
-    if isinstance(image, nib.spatialimages.SpatialImage):
-        data = np.asarray(image.dataobj)
-        affine = None if affine is None else affine_in_mm(image)
-        while data.ndim > 3 and data.shape[-1] == 1:
-            data = data[..., 0]
-    else:
-        data = image if affine is None or isinstance(image, torch.Tensor) else image.data
-    if isinstance(data, torch.Tensor):
-        data = data.as_subclass(torch.Tensor).detach().cpu().resolve_conj()
-        data = (data.float() if data.dtype == torch.bfloat16 else data).numpy()
-    data = np.asarray(data)
+        return as_volume(read_image(image), str(image))
+    data = _voxels_of(image)
     if data.dtype.kind not in "biufc" or not data.ndim or not data.size:
         raise ImageError(f"{name} must be an image or an array of numbers, not {type(image)}")
     while data.ndim > 3 and len(data) == 1:
@@ -80,11 +70,42 @@ def as_volume(image: Any, name: str = "image") -> Volume:
         raise ImageError(f"{name} has shape {data.shape}: give one channel at a time")
     if data.dtype.kind in "fc" and not np.isfinite(data).all():
         raise ImageError(f"{name} has voxels that are NaN or infinite; replace them first")
-    data = np.abs(data) if data.dtype.kind == "c" else data
-    data = data.astype(data.dtype.newbyteorder("="), copy=False).reshape((*data.shape, 1, 1)[:3])
-    if affine is not None:
-        affine = Grid.of(affine.numpy() if hasattr(affine, "numpy") else affine, data.shape).affine
-    return Volume(data, affine)
+    if data.dtype.kind == "c":
+        data = np.abs(data)
+    native = data.astype(data.dtype.newbyteorder("="), copy=False)
+    voxels = native.reshape((*data.shape, 1, 1)[:3])
+    affine = _affine_of(image)
+    if affine is None:
+        return Volume(voxels)
+    return Volume(voxels, Grid.of(affine, voxels.shape).affine)
+
+
+def _voxels_of(image: object) -> Array:
+    if isinstance(image, nib.spatialimages.SpatialImage):
+        voxels = np.asarray(image.dataobj)
+        while voxels.ndim > 3 and voxels.shape[-1] == 1:
+            voxels = voxels[..., 0]
+        return voxels
+    data = image
+    if getattr(image, "affine", None) is not None and not isinstance(image, torch.Tensor):
+        data = getattr(image, "data", None)
+    if not isinstance(data, torch.Tensor):
+        return np.asarray(data)
+    tensor = data.as_subclass(torch.Tensor).detach().cpu().resolve_conj()
+    if tensor.dtype == torch.bfloat16:
+        tensor = tensor.float()
+    return tensor.numpy()
+
+
+def _affine_of(image: object) -> ArrayLike | None:
+    affine = getattr(image, "affine", None)
+    if affine is None:
+        return None
+    if isinstance(image, nib.spatialimages.SpatialImage):
+        return affine_in_mm(image)
+    # TorchIO 2 has an affine object of its own.
+    matrix: ArrayLike = affine.numpy() if hasattr(affine, "numpy") else affine
+    return matrix
 
 
 def is_fractional(data: Array) -> bool:
@@ -93,7 +114,7 @@ def is_fractional(data: Array) -> bool:
 
 
 def on_grid(
-    image: Any,
+    image: ImageLike,
     target: Volume,
     name: str,
     movement: Array | None = None,
@@ -116,7 +137,8 @@ def on_grid(
         return source.data
     world = target.affine if movement is None else movement @ target.affine
     pull = np.linalg.inv(source.affine) @ world
-    if source.data.shape == shape and (np.abs(pull - np.eye(4)) @ [*shape, 1]).max() < 0.01:
+    largest_offset = (np.abs(pull - np.eye(4)) @ [*shape, 1]).max()
+    if source.data.shape == shape and largest_offset < _SAME_PLACE:
         return source.data
     if np.allclose(pull, np.rint(pull), atol=1e-5):
         pull = np.rint(pull)
@@ -124,7 +146,7 @@ def on_grid(
     if order is None:
         order = int(is_fractional(source.data))
     data = source.data.astype(np.float32) if order else source.data
-    moved = ndimage.affine_transform(data, pull, 0, shape, order=order, mode="grid-constant")
+    moved: Array = ndimage.affine_transform(data, pull, 0, shape, order=order, mode="grid-constant")
     if source.data.any() and not moved.any():
         raise ImageError(f"{name} lies outside the other image's field of view: check the affines")
     return moved

@@ -4,45 +4,39 @@ import dataclasses
 import os
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, TypeAlias
+from typing import Self, TypeAlias, Unpack
 
 import numpy as np
-import torch
 
 from .._core import checks
-from .._core.checks import Array, ArrayLike
+from .._core.checks import Array, ArrayLike, PlainData, Unchecked
 from .._core.errors import AcquisitionError, warn
 from .._core.files import PathLike, read_json
 from .._core.grid import Grid
 from .._core.records import Record
-from ._sidecar import settings_from
-from .directions import DIRECTIONS
-from .lines import SEQUENCES, VIEW_ORDERS, Lines
+from . import _validation
+from ._sidecar import Sidecar
+from .directions import DIRECTIONS, Direction
+from .lines import Lines
+from .settings import (
+    DEFAULT_DURATION,
+    PRESET_SETTINGS,
+    PRESETS,
+    SEQUENCES,
+    SLICE_ORDERS,
+    Preset,
+    SequenceName,
+    Settings,
+    SliceOrder,
+    ViewOrder,
+)
 
 __all__ = ["Acquisition", "AcquisitionLike", "as_acquisition"]
 
-_MR_ART = {"inversion_time": 0.9, "echo_time": 0.00303, "coils": 8, "acceleration": 2}
-# Olsson et al. (2024); Aranovitch (2019), 4.2.5.2; Chenakkara et al. (2025); Reischl et al. (2019).
-_PRESETS: dict[str, dict[str, Any]] = {
-    "mr-art": {"duration": 316},
-    "mr-art-mprage": {"sequence": "mprage", "duration": 316, "repetition_time": 2.3, **_MR_ART},
-    "t2star-gre": {"sequence": "gre2d", "duration": 503, "echo_time": 0.025},
-    "beetle-rare": {"sequence": "tse", "repetition_time": 1, "echo_time": 0.005},
-    "beetle-thorax-rare": {
-        "sequence": "tse", "repetition_time": 1, "echo_time": 0.00524, "echo_train": 4,
-    },
-    "worm-gre": {"sequence": "gre2d", "repetition_time": 0.083},
-}  # fmt: skip
-PRESETS = tuple(_PRESETS)
-_ONLY_FOR = {
-    "inversion_time": ("mprage",),
-    "echo_spacing": ("mprage", "tse"),
-    "echo_train": ("tse",),
-    "slice_order": ("gre2d", "tse"),
-}
+_Timing: TypeAlias = tuple[float | None, float | None]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, init=False, eq=False, repr=False)
 class Acquisition(Record):
     """A Cartesian scan. With only a duration, its `n` k-space planes are read in order, plane `i`
     at `(i + 0.5) / n * duration`. All times are in seconds.
@@ -51,174 +45,198 @@ class Acquisition(Record):
         phase_encode: The slow encoding direction, along which ghosts spread: `"AP"`, `"PA"`,
             `"RL"`, `"LR"`, `"SI"` or `"IS"` for the nearest voxel axis, or a BIDS voxel axis
             such as `"j-"`.
-        duration: Of the scan. It fits the shots of any image into this time. Without it, the
+        duration: The scan time, into which the shots of any image are fitted. Without it, the
             time follows from `repetition_time` and the image, or is 316 s.
         sequence: `"planes"`, `"mprage"`, `"gre3d"`, `"gre2d"` or `"tse"` (2-D RARE).
-        repetition_time: Between inversions for MPRAGE, and between excitations of one slice or
-            volume otherwise.
-        echo_time: Of the first echo. Field changes act through it.
-        inversion_time: From the inversion to the centre of MPRAGE's train.
-        echo_spacing: Between the lines of a train.
+        repetition_time: The time between inversions for MPRAGE, and between excitations of one
+            slice or volume otherwise. If a `duration` overrules it, a warning says so.
+        echo_time: The time of the first echo. Field changes act through it.
+        inversion_time: The time from the inversion to the centre of MPRAGE's train.
+        echo_spacing: The time between the lines of a train.
         echo_train: Lines per excitation in TSE.
-        slice_axis: The direction of slices or partitions. By default the shortest axis of a 2-D
-            image, else the coarsest for 2-D sequences, else left-right.
+        slice_axis: The axis of slices or partitions, named as for `phase_encode`; its sign does
+            not count. By default it is the shortest axis of a 2-D image, else the coarsest for
+            2-D sequences, else left-right.
         view_order: `"linear"`, `"centric"`, `"interleaved"`, or the centred plane numbers (from
             0) in the order of reading.
         slice_order: `"interleaved"` or `"sequential"`.
         averages: How often the whole of k-space is read.
         partial_fourier: The share of planes that is read; the early rest is zero-filled.
-        coils: How many simulated receive coils. They stay with the scanner.
+        coils: Number of simulated receive coils. They stay with the scanner.
         sensitivities: In their place, `(coils, I, J, K)` complex maps that span the image at any
             resolution, or the path of such a `.npy` file.
         acceleration: Read only every so many planes, and fill in the rest by GRAPPA.
-        calibration_lines: Central planes that are all read; 24 if accelerated.
+        calibration_lines: Number of central planes that an accelerated scan reads in full, by
+            default 24.
         snr: Mean tissue signal over the noise SD of one unaccelerated average.
         phase: Degrees by which a smooth, random object phase varies from centre to edge.
-        seed: For the noise and the phase.
+        seed: Seed of the noise and the phase.
         assumptions: What `from_sidecar` had to assume.
+
+    Raises:
+        AcquisitionError: A setting is out of range, or contradicts another.
     """
 
-    phase_encode: str = "AP"
+    phase_encode: Direction = "AP"
     duration: float | None = None
     _: KW_ONLY
-    sequence: str = "planes"
+    sequence: SequenceName = "planes"
     repetition_time: float | None = None
     echo_time: float | None = None
     inversion_time: float | None = None
     echo_spacing: float | None = None
     echo_train: int = 1
-    slice_axis: str | None = None
-    view_order: str | Sequence[int] = "linear"
-    slice_order: str = "interleaved"
+    slice_axis: Direction | None = None
+    view_order: ViewOrder | tuple[int, ...] = "linear"
+    slice_order: SliceOrder = "interleaved"
     averages: int = 1
     partial_fourier: float = 1.0
     coils: int = 1
-    sensitivities: Any = None
+    sensitivities: Array | str | None = None
     acceleration: int = 1
     calibration_lines: int | None = None
     snr: float | None = None
     phase: float = 0.0
     seed: int = 0
     assumptions: tuple[str, ...] = dataclasses.field(default=(), compare=False)
+    # The duration and repetition time of a known protocol, which is meant to be fitted to any
+    # image. It holds the values, not a flag, so that it lapses in a copy that changes either.
+    _fitted: _Timing | None = dataclasses.field(default=None, compare=False)
     _ERROR = AcquisitionError
 
-    def __post_init__(self) -> None:
+    def __init__(
+        self,
+        phase_encode: Direction = "AP",
+        duration: float | None = None,
+        *,
+        sequence: SequenceName = "planes",
+        repetition_time: float | None = None,
+        echo_time: float | None = None,
+        inversion_time: float | None = None,
+        echo_spacing: float | None = None,
+        echo_train: int = 1,
+        slice_axis: Direction | None = None,
+        view_order: ViewOrder | Sequence[int] | Array = "linear",
+        slice_order: SliceOrder = "interleaved",
+        averages: int = 1,
+        partial_fourier: float = 1.0,
+        coils: int = 1,
+        sensitivities: ArrayLike | PathLike | None = None,
+        acceleration: int = 1,
+        calibration_lines: int | None = None,
+        snr: float | None = None,
+        phase: float = 0.0,
+        seed: int = 0,
+        assumptions: Sequence[str] = (),
+        _fitted: _Timing | None = None,
+    ) -> None:
         error = AcquisitionError
-        checks.choice("phase_encode", self.phase_encode, DIRECTIONS, error)
-        checks.choice("slice_axis", self.slice_axis or "i", DIRECTIONS, error)
-        checks.choice("sequence", self.sequence, SEQUENCES, error)
-        checks.choice("slice_order", self.slice_order, ("interleaved", "sequential"), error)
-        if self.duration is None and self.repetition_time is None:
-            self._set(duration=316.0)
-        for name, value in self._values().items():
-            if value is not None and name.endswith(("duration", "_time", "_spacing", "snr")):
-                self._set(**{name: checks.number(name, value, above=0, error=error)})
-            elif name in ("echo_train", "averages", "coils", "acceleration"):
-                self._set(
-                    **{name: checks.integer(name, value, minimum=1, maximum=1024, error=error)}
-                )
-        share = self.partial_fourier
+        if duration is None and repetition_time is None:
+            duration = DEFAULT_DURATION
+        if slice_axis:
+            checks.choice("slice_axis", slice_axis, DIRECTIONS, error)
+        acceleration = _validation.count("acceleration", acceleration)
         self._set(
+            phase_encode=checks.choice("phase_encode", phase_encode, DIRECTIONS, error),
+            duration=_validation.optional_positive("duration", duration),
+            sequence=checks.choice("sequence", sequence, SEQUENCES, error),
+            repetition_time=_validation.optional_positive("repetition_time", repetition_time),
+            echo_time=_validation.optional_positive("echo_time", echo_time),
+            inversion_time=_validation.optional_positive("inversion_time", inversion_time),
+            echo_spacing=_validation.optional_positive("echo_spacing", echo_spacing),
+            echo_train=_validation.count("echo_train", echo_train),
+            slice_axis=slice_axis,
+            view_order=_validation.view_order(view_order),
+            slice_order=checks.choice("slice_order", slice_order, SLICE_ORDERS, error),
+            averages=_validation.count("averages", averages),
             partial_fourier=checks.number(
-                "partial_fourier", share, minimum=0.5, maximum=1, error=error
+                "partial_fourier", partial_fourier, minimum=0.5, maximum=1, error=error
             ),
-            phase=checks.number("phase", self.phase, minimum=0, error=error),
-            seed=checks.integer("seed", self.seed, error=error),
-            view_order=_view_order(self.view_order),
+            acceleration=acceleration,
+            calibration_lines=_validation.calibration_lines(calibration_lines, acceleration),
+            snr=_validation.optional_positive("snr", snr),
+            phase=checks.number("phase", phase, minimum=0, error=error),
+            seed=checks.integer("seed", seed, error=error),
+            assumptions=tuple(assumptions),
+            _fitted=_fitted,
         )
-        for name in self._changed().keys() & _ONLY_FOR.keys():
-            if self.sequence not in _ONLY_FOR[name]:
-                raise error(f"{name} needs sequence={' or '.join(map(repr, _ONLY_FOR[name]))}")
-        self._check_train()
-        self._check_coils()
+        self._set_coils(_validation.count("coils", coils), sensitivities)
+        _validation.check_together(self)
+        _validation.warn_of_idle_settings(self)
 
-    def _check_train(self) -> None:
-        first = self.inversion_time or self.echo_time or self.echo_spacing or 0
-        last = first + (self.echo_train - 1) * (self.echo_spacing or self.echo_time or 0)
-        if self.repetition_time and last > self.repetition_time:
-            raise AcquisitionError(
-                f"the echo train runs until {last:g} s, longer than the repetition_time (TR) of"
-                f" {self.repetition_time:g} s"
-            )
-
-    def _check_coils(self) -> None:
-        if self.sensitivities is not None:
-            named = isinstance(self.sensitivities, str | os.PathLike)
-            maps = _sensitivities(self.sensitivities)
-            if self.coils not in (1, len(maps)):
-                raise AcquisitionError(f"coils is {self.coils}, and sensitivities has {len(maps)}")
-            self._set(
-                coils=len(maps), sensitivities=os.fspath(self.sensitivities) if named else maps
-            )
-        if self.acceleration > self.coils:
-            raise AcquisitionError(
-                f"an acceleration of {self.acceleration} needs as many coils, not {self.coils}"
-            )
-        if self.acceleration > 1 or self.calibration_lines is not None:
-            lines = 24 if self.calibration_lines is None else self.calibration_lines
-            fewest = self.acceleration + 1 if self.acceleration > 1 else 0
-            lines = checks.integer(
-                "calibration_lines", lines, minimum=fewest, error=AcquisitionError
-            )
-            self._set(calibration_lines=lines)
+    def _set_coils(self, coils: int, sensitivities: ArrayLike | PathLike | None) -> None:
+        if sensitivities is None:
+            self._set(coils=coils, sensitivities=None)
+            return
+        maps = _validation.sensitivity_maps(sensitivities)
+        if coils not in (1, len(maps)):
+            raise AcquisitionError(f"coils is {coils}, and sensitivities has {len(maps)}")
+        # A path stays a path, which keeps sidecars and histories small.
+        if isinstance(sensitivities, str | os.PathLike):
+            self._set(coils=len(maps), sensitivities=os.fspath(sensitivities))
+        else:
+            self._set(coils=len(maps), sensitivities=maps)
 
     @classmethod
     def mr_art(cls) -> "Acquisition":
         """MR-ART's MPRAGE as Olsson et al. (2024) model it: anterior to posterior in 316 s."""
-        return cls("AP", 316.0)
+        return cls("AP", DEFAULT_DURATION)
 
     @classmethod
-    def preset(cls, name: str, **changes: Any) -> "Acquisition":
-        """One of `acquisition.PRESETS`, the sequences of the papers, with any `changes`."""
-        return cls(**_PRESETS[checks.choice("preset", name, PRESETS, AcquisitionError)] | changes)
+    def preset(cls, name: Preset, **changes: Unpack[Settings]) -> "Acquisition":
+        """Build the sequence of one of the papers.
+
+        Args:
+            name: One of `acquisition.PRESETS`.
+            **changes: Settings that replace the preset's. A new `repetition_time` also takes the
+                place of the preset's `duration`, so the scan time then depends on the image.
+        """
+        settings = PRESET_SETTINGS[checks.choice("preset", name, PRESETS, AcquisitionError)].copy()
+        new_repetition_time = changes.get("repetition_time")
+        retimed = new_repetition_time not in (None, settings.get("repetition_time"))
+        if retimed:
+            settings["duration"] = None
+        settings.update(changes)
+        acquisition = cls(**settings)
+        if retimed or (new_repetition_time and "duration" in changes):
+            return acquisition
+        return acquisition._fit_to_any_image()
 
     @classmethod
-    def from_sidecar(cls, path: PathLike, **changes: Any) -> "Acquisition":
-        """The sequence in a BIDS or dcm2niix JSON file. What is assumed gives a warning.
+    def from_sidecar(cls, path: PathLike, **changes: Unpack[Settings]) -> "Acquisition":
+        """Read the sequence in a BIDS or dcm2niix JSON file. What is assumed gives a warning.
 
-        `changes` replace settings or supply those that cannot be derived. `coils=1` leaves out
-        parallel imaging, which is much faster to simulate, and keeps the scan time.
+        Args:
+            path: The JSON file.
+            **changes: Settings that replace the file's, or supply those that cannot be derived.
+                `coils=1` leaves out parallel imaging, which is much faster to simulate, and keeps
+                the scan time. A new `repetition_time` changes the scan time in proportion.
+
+        Raises:
+            AcquisitionError: The sequence is not simulated, or its direction or scan time cannot
+                be derived.
         """
         return cls.from_metadata(read_json(path), str(path), **changes)
 
     @classmethod
-    def from_metadata(cls, content: dict[str, Any], name: str, **changes: Any) -> "Acquisition":
+    def from_metadata(
+        cls, content: PlainData, name: str, **changes: Unpack[Settings]
+    ) -> "Acquisition":
+        """As `from_sidecar`, for fields that are already read. Messages call them `name`."""
         try:
-            settings, assumed = settings_from(content, changes)
-            result = cls(**settings, assumptions=tuple(assumed))
+            sidecar = Sidecar(content, changes)
+            acquisition = cls(**sidecar.settings, assumptions=sidecar.assumed)
         except ValueError as error:
             raise AcquisitionError(f"{name}: {error}") from None
-        if assumed:
-            warn(f"{name}: assuming {'; '.join(assumed)}")
-        return result
-
-    def for_image(self, affine: ArrayLike, shape: Sequence[int]) -> "Acquisition":
-        """The same sequence with the `duration` that it has on this image."""
-        return dataclasses.replace(self, duration=Lines.of(self, Grid.of(affine, shape)).duration)
-
-    def plane_times(self, affine: ArrayLike, shape: Sequence[int]) -> Array:
-        """When each centred k-space plane's central line is read. A plane that is skipped has
-        the time of the nearest one that is not."""
-        lines = Lines.of(self, Grid.of(affine, shape))
-        return lines.per_plane(lines.times)
-
-    def line_times(self, affine: ArrayLike, shape: Sequence[int]) -> Array:
-        """`(averages, planes, partitions or slices)` times; NaN for a line that is skipped."""
-        lines = Lines.of(self, Grid.of(affine, shape))
-        return lines.laid_out(lines.times)
-
-    def to_dict(self) -> dict[str, Any]:
-        """Versioned plain data that `from_dict` reads back exactly; defaults are left out."""
-        kept = {"version", "phase_encode", *self._changed()}
-        return {name: value for name, value in super().to_dict().items() if name in kept}
-
-    def _changed(self) -> dict[str, Any]:
-        defaults = {field.name: field.default for field in dataclasses.fields(self)}
-        values = self._values().items()
-        return {k: v for k, v in values if isinstance(v, np.ndarray) or v != defaults[k]}
+        if sidecar.assumed:
+            warn(f"{name}: assuming {'; '.join(sidecar.assumed)}")
+        if changes.get("repetition_time"):
+            return acquisition
+        return acquisition._fit_to_any_image()
 
     @property
     def known_duration(self) -> float:
+        """The scan time in seconds. It is an error to ask for one that depends on the image."""
         if self.duration is None:
             raise AcquisitionError(
                 "this acquisition's duration depends on the image: give duration=, or call"
@@ -226,44 +244,72 @@ class Acquisition(Record):
             )
         return self.duration
 
+    def for_image(self, affine: ArrayLike, shape: Sequence[int]) -> "Acquisition":
+        """Return the same sequence with the `duration` that it has on this image."""
+        lines = Lines.of(self, Grid.of(affine, shape))
+        return self.replace(duration=lines.duration)._fit_to_any_image()
+
+    def plane_times(self, affine: ArrayLike, shape: Sequence[int]) -> Array:
+        """Return the time in seconds at which each centred k-space plane's central line is read.
+
+        A plane that is skipped has the time of the nearest one that is not.
+        """
+        lines = Lines.of(self, Grid.of(affine, shape))
+        return lines.per_plane(lines.times)
+
+    def line_times(self, affine: ArrayLike, shape: Sequence[int]) -> Array:
+        """Return `(averages, planes, partitions or slices)` seconds, NaN for a skipped line."""
+        lines = Lines.of(self, Grid.of(affine, shape))
+        return lines.laid_out(lines.times)
+
+    def to_dict(self) -> dict[str, object]:
+        """Return versioned plain data that `from_dict` reads back; defaults are left out."""
+        kept = {"version", "phase_encode", *self._changed()}
+        return {name: value for name, value in super().to_dict().items() if name in kept}
+
+    def _fit_to_any_image(self) -> Self:
+        """Mark a newly built acquisition as one whose `duration` is meant to set the timing."""
+        self._set(_fitted=(self.duration, self.repetition_time))
+        return self
+
+    @classmethod
+    def _from_stored(cls, values: Unchecked, version: int) -> Self:
+        # A replay repeats a scan whose timing was settled when it first ran.
+        return cls(**values)._fit_to_any_image()
+
+    def __setstate__(self, state: Unchecked) -> None:
+        super().__setstate__(state)
+        if "_fitted" not in state:
+            self._fit_to_any_image()
+
+    def _changed(self) -> dict[str, object]:
+        """The settings that differ from their defaults."""
+        defaults = {field.name: field.default for field in dataclasses.fields(self)}
+        return {
+            name: value
+            for name, value in self._values().items()
+            if isinstance(value, np.ndarray) or value != defaults[name]
+        }
+
     def _maps(self) -> Array | None:
-        given = self.sensitivities
-        return _sensitivities(given) if isinstance(given, str) else given
+        if isinstance(self.sensitivities, str):
+            return _validation.sensitivity_maps(self.sensitivities)
+        return self.sensitivities
 
     def __repr__(self) -> str:
-        values = {"phase_encode": self.phase_encode} | self._changed()
-        shown = (
-            f"{k}={v.shape if isinstance(v, np.ndarray) else repr(v)}" for k, v in values.items()
-        )
+        shown = []
+        for name, value in {"phase_encode": self.phase_encode, **self._changed()}.items():
+            text = value.shape if isinstance(value, np.ndarray) else repr(value)
+            shown.append(f"{name}={text}")
         return f"Acquisition({', '.join(shown)})"
 
 
-def _view_order(value: Any) -> str | tuple[int, ...]:
-    if isinstance(value, str):
-        return checks.choice("view_order", value, VIEW_ORDERS, AcquisitionError)
-    order = checks.array("view_order", value, (None,), AcquisitionError)
-    if not np.array_equal(np.sort(order), np.arange(len(order))):
-        raise AcquisitionError("view_order must hold each plane number from 0 up exactly once")
-    return tuple(order.astype(int).tolist())
-
-
-def _sensitivities(value: Any) -> Array:
-    try:
-        value = np.load(value) if isinstance(value, str | os.PathLike) else value
-        maps = np.array(value.detach().cpu().numpy() if torch.is_tensor(value) else value, "c8")
-    except (OSError, EOFError, TypeError, ValueError) as error:
-        raise AcquisitionError(f"sensitivities cannot be read as an array ({error})") from None
-    if maps.ndim != 4 or not maps.any() or not np.isfinite(maps).all():
-        raise AcquisitionError(f"sensitivities must be finite (coils, I, J, K) maps: {maps.shape}")
-    maps.flags.writeable = False
-    return maps
-
-
-AcquisitionLike: TypeAlias = Acquisition | checks.PlainData | str | None
+AcquisitionLike: TypeAlias = Acquisition | PlainData | str | None
 
 
 def as_acquisition(value: AcquisitionLike) -> Acquisition:
     """Accept an acquisition, its plain-data form, a preset's name, or `None` for MR-ART's."""
     if value is None or isinstance(value, str):
-        return Acquisition.preset(value or "mr-art")
+        name = checks.choice("preset", value or "mr-art", PRESETS, AcquisitionError)
+        return Acquisition.preset(name)
     return Acquisition.coerce(value)

@@ -1,8 +1,13 @@
 """Anatomical and BIDS names of encoding directions."""
 
+from typing import Literal, TypeAlias, get_args
+
 from .._core.grid import Grid
 
-__all__ = ["DIRECTIONS", "voxel_direction"]
+__all__ = ["DIRECTIONS", "Direction", "voxel_direction"]
+
+Direction: TypeAlias = Literal["AP", "PA", "RL", "LR", "SI", "IS", "i", "i-", "j", "j-", "k", "k-"]
+DIRECTIONS: tuple[Direction, ...] = get_args(Direction)
 
 # Name: (world axis, sign). "AP" runs from anterior to posterior, against +A.
 _ANATOMICAL = {
@@ -13,12 +18,12 @@ _ANATOMICAL = {
     "SI": (2, -1),
     "IS": (2, 1),
 }
-DIRECTIONS = (*_ANATOMICAL, "i", "i-", "j", "j-", "k", "k-")
 
 
-def voxel_direction(name: str, grid: Grid) -> tuple[int, int]:
-    """The voxel axis that a direction names, and its sign along that axis."""
+def voxel_direction(name: Direction, grid: Grid) -> tuple[int, int]:
+    """Return the voxel axis that a direction names, and its sign along that axis."""
     if name in _ANATOMICAL:
         world, sign = _ANATOMICAL[name]
         return grid.axes[world], sign * grid.signs[world]
-    return "ijk".index(name[0]), -1 if name.endswith("-") else 1
+    sign = -1 if name.endswith("-") else 1
+    return "ijk".index(name[0]), sign

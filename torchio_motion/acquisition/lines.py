@@ -2,21 +2,41 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from .._core.checks import Array
-from .._core.errors import AcquisitionError
+from .._core.errors import AcquisitionError, warn
 from .._core.grid import Grid
 from .directions import voxel_direction
+from .settings import SLICED_SEQUENCES, VIEW_ORDERS
 
-__all__ = ["VIEW_ORDERS", "Lines", "calibration_planes", "first_plane"]
+if TYPE_CHECKING:
+    from .acquisition import Acquisition
 
-SEQUENCES = ("planes", "mprage", "gre3d", "gre2d", "tse")
-VIEW_ORDERS = ("linear", "centric", "interleaved")
+__all__ = ["VIEW_ORDERS", "Lines", "Undersampling", "calibration_planes", "first_plane"]
+
+# Seconds between the lines of a train, where the acquisition does not say.
 _MPRAGE_SPACING = 0.007
 _TSE_SPACING = 0.01
+_INVERSION_SHARE = 0.4  # of the time between inversions, where no inversion time is given
+_ROUNDING = 1e-9
+# A scan time also holds a few preparation shots, so it never matches the TR exactly.
+_TIMING_TOLERANCE = 0.05
+
+
+class Undersampling(Protocol):
+    """The settings of an acquisition that decide which planes are read."""
+
+    @property
+    def acceleration(self) -> int: ...
+
+    @property
+    def calibration_lines(self) -> int | None: ...
+
+    @property
+    def partial_fourier(self) -> float: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,40 +70,39 @@ class Lines:
     slack: float
 
     @classmethod
-    def of(cls, acquisition: Any, grid: Grid) -> "Lines":
+    def of(cls, acquisition: "Acquisition", grid: Grid) -> "Lines":
+        """Lay out a sequence on an image's grid.
+
+        Raises:
+            AcquisitionError: The sequence does not fit this image.
+        """
         axes = _axes(acquisition, grid)
         count = grid.shape[axes[0]]
         columns = grid.shape[axes[1]]
         planes = _ordered(acquisition, read_planes(acquisition, count), count)
-        sliced = acquisition.sequence in ("gre2d", "tse")
-        rows = np.arange(len(planes))[:, None]
-        if sliced:
-            shots, offsets, interval = _slices(acquisition, rows, columns)
-        elif acquisition.sequence == "gre3d":
-            shots = rows * columns + np.arange(columns)
-            interval = _interval(acquisition, shots.size)
-            offsets = np.array(acquisition.echo_time or interval / 2)
-        else:
-            shots = rows
-            interval = _interval(acquisition, len(rows))
-            inverted = acquisition.sequence == "mprage"
-            offsets = _train(acquisition, columns, interval) if inverted else np.array(interval / 2)
-        if offsets.max() > interval * (1 + 1e-9):
+        shots, offsets, interval = _timing(acquisition, len(planes), columns)
+        if offsets.max() > interval * (1 + _ROUNDING):
             raise AcquisitionError(
                 f"the echo train runs until {offsets.max():.3g} s, longer than the {interval:.3g} s"
                 f" between shots (TR) on an image of shape {grid.shape}"
             )
+        _warn_if_repetition_time_is_overruled(acquisition, interval, grid)
         shots, offsets = np.broadcast_arrays(shots, offsets)
-        times = acquisition.averages
-        repeated = np.concatenate([shots + i * (shots.max() + 1) for i in range(times)])
-        planes = np.tile(planes, times)
-        offsets = np.tile(offsets, (times, 1))
-        timed = acquisition.sequence == "mprage" or (
-            acquisition.sequence != "planes" and acquisition.echo_time
+        averages = acquisition.averages
+        shots_per_average = shots.max() + 1
+        all_shots = [shots + average * shots_per_average for average in range(averages)]
+        return cls(
+            axes=axes,
+            count=count,
+            planes=np.tile(planes, averages),
+            shots=np.concatenate(all_shots),
+            offsets=np.tile(offsets, (averages, 1)),
+            interval=interval,
+            sliced=acquisition.sequence in SLICED_SEQUENCES,
+            averages=averages,
+            width=columns // shots.shape[1],
+            slack=0.0 if _has_fixed_echoes(acquisition) else float(offsets.min()),
         )
-        width = columns // shots.shape[1]
-        slack = 0.0 if timed else float(offsets.min())
-        return cls(axes, count, planes, repeated, offsets, interval, sliced, times, width, slack)
 
     @property
     def shot_count(self) -> int:
@@ -95,7 +114,9 @@ class Lines:
 
     @property
     def times(self) -> Array:
-        return self.shots * self.interval + self.offsets
+        """Seconds from the start of the scan to each line, as `(rows, columns)`."""
+        times: Array = self.shots * self.interval + self.offsets
+        return times
 
     @property
     def row_averages(self) -> Array:
@@ -104,10 +125,11 @@ class Lines:
 
     def per_plane(self, values: Array) -> Array:
         """For each centred plane, the value at the central line of the nearest plane read."""
-        first = self.planes[: len(self.planes) // self.averages]
-        rows = np.abs(np.arange(self.count)[:, None] - first).argmin(axis=1)
-        rows += len(first) * (self.averages // 2)
-        return values[rows, values.shape[1] // 2]
+        one_average = self.planes[: len(self.planes) // self.averages]
+        nearest = np.abs(np.arange(self.count)[:, None] - one_average).argmin(axis=1)
+        in_middle_average = nearest + len(one_average) * (self.averages // 2)
+        central: Array = values[in_middle_average, values.shape[1] // 2]
+        return central
 
     def laid_out(self, values: Array) -> Array:
         """Values for each line as `(averages, count, columns, ...)`, NaN where none is read."""
@@ -116,7 +138,8 @@ class Lines:
         return result
 
 
-def calibration_planes(acquisition: Any, count: int) -> Array:
+def calibration_planes(acquisition: Undersampling, count: int) -> Array:
+    """Return the central planes, of `count`, that are all read for GRAPPA."""
     lines = acquisition.calibration_lines or 0
     if lines > count:
         raise AcquisitionError(
@@ -125,35 +148,51 @@ def calibration_planes(acquisition: Any, count: int) -> Array:
     return np.arange(lines) + count // 2 - lines // 2
 
 
-def read_planes(acquisition: Any, count: int) -> Array:
-    regular = np.arange(count // 2 % acquisition.acceleration, count, acquisition.acceleration)
-    planes = np.union1d(regular, calibration_planes(acquisition, count))
-    return planes[planes >= first_plane(acquisition, count)]
+def read_planes(acquisition: Undersampling, count: int) -> Array:
+    """Return the planes, of `count`, that are read, in increasing order."""
+    step = acquisition.acceleration
+    through_centre = np.arange(count // 2 % step, count, step)
+    planes = np.union1d(through_centre, calibration_planes(acquisition, count))
+    kept: Array = planes[planes >= first_plane(acquisition, count)]
+    return kept
 
 
-def first_plane(acquisition: Any, count: int) -> int:
-    return math.floor(count * (1 - acquisition.partial_fourier) + 1e-9)
+def first_plane(acquisition: Undersampling, count: int) -> int:
+    """Return the first plane, of `count`, that partial Fourier does not leave out."""
+    return math.floor(count * (1 - acquisition.partial_fourier) + _ROUNDING)
 
 
-def _axes(acquisition: Any, grid: Grid) -> tuple[int, int, int]:
+def _axes(acquisition: "Acquisition", grid: Grid) -> tuple[int, int, int]:
+    """The phase, slice and readout voxel axes."""
     phase, _ = voxel_direction(acquisition.phase_encode, grid)
     if grid.shape[phase] == 1:
         raise AcquisitionError(
             f"phase_encode {acquisition.phase_encode!r} runs along voxel axis {'ijk'[phase]}, which"
             f" has length 1 in an image of shape {grid.shape}; choose a direction in the slice"
         )
-    sliced = acquisition.sequence in ("gre2d", "tse")
-    preferred = [grid.axes[world] for world in ((2, 0, 1) if sliced else (0, 2, 1))]
-    others = [axis for axis in preferred if axis != phase]
-    others.sort(key=lambda a: (grid.shape[a] > 1, -round(math.log(grid.spacing[a]), 1) * sliced))
     if acquisition.slice_axis:
-        if (chosen := voxel_direction(acquisition.slice_axis, grid)[0]) == phase:
+        slices, _ = voxel_direction(acquisition.slice_axis, grid)
+        if slices == phase:
             raise AcquisitionError("slice_axis and phase_encode run along the same voxel axis")
-        others.sort(key=lambda axis: axis != chosen)
-    return phase, others[0], others[1]
+    else:
+        slices = _usual_slice_axis(grid, phase, acquisition.sequence in SLICED_SEQUENCES)
+    (readout,) = {0, 1, 2} - {phase, slices}
+    return phase, slices, readout
 
 
-def _ordered(acquisition: Any, planes: Array, count: int) -> Array:
+def _usual_slice_axis(grid: Grid, phase: int, sliced: bool) -> int:
+    """An axis of length 1, else a 2-D sequence's coarsest, else axial slices or sagittal slabs."""
+    world_axes = (2, 0, 1) if sliced else (0, 2, 1)
+    candidates = [grid.axes[world] for world in world_axes if grid.axes[world] != phase]
+    flat = [axis for axis in candidates if grid.shape[axis] == 1]
+    candidates = flat or candidates
+    if not sliced:
+        return candidates[0]
+    # Voxel sizes within about a tenth of each other count as equal.
+    return max(candidates, key=lambda axis: round(math.log(grid.spacing[axis]), 1))
+
+
+def _ordered(acquisition: "Acquisition", planes: Array, count: int) -> Array:
     order = acquisition.view_order
     if order == "linear":
         return planes
@@ -163,22 +202,59 @@ def _ordered(acquisition: Any, planes: Array, count: int) -> Array:
         return np.concatenate([planes[0::2], planes[1::2]])
     if len(order) != count:
         raise AcquisitionError(f"view_order has {len(order)} planes, and the image has {count}")
-    return np.array(order)[np.isin(order, planes)]
+    listed: Array = np.array(order)[np.isin(order, planes)]
+    return listed
 
 
-def _interval(acquisition: Any, shots: int) -> float:
-    if acquisition.duration is None:
+def _timing(acquisition: "Acquisition", planes: int, columns: int) -> tuple[Array, Array, float]:
+    """The shot of each line of one average, its offset in that shot, and the time between shots."""
+    rows = np.arange(planes)[:, None]
+    if acquisition.sequence in SLICED_SEQUENCES:
+        return _slices(acquisition, rows, columns)
+    if acquisition.sequence == "gre3d":
+        shots = rows * columns + np.arange(columns)
+        interval = _interval(acquisition, shots.size)
+        return shots, np.array(acquisition.echo_time or interval / 2), interval
+    interval = _interval(acquisition, planes)
+    if acquisition.sequence == "mprage":
+        return rows, _train(acquisition, columns, interval), interval
+    return rows, np.array(interval / 2), interval
+
+
+def _has_fixed_echoes(acquisition: "Acquisition") -> bool:
+    """Whether the sequence sets when lines follow a shot's start; otherwise they are centred."""
+    if acquisition.sequence == "mprage":
+        return True
+    return acquisition.sequence != "planes" and acquisition.echo_time is not None
+
+
+def _interval(acquisition: "Acquisition", shots: int) -> float:
+    if acquisition.duration is None and acquisition.repetition_time is not None:
         return acquisition.repetition_time
-    return acquisition.duration / (shots * acquisition.averages)
+    return acquisition.known_duration / (shots * acquisition.averages)
 
 
-def _train(acquisition: Any, partitions: int, interval: float) -> Array:
+def _warn_if_repetition_time_is_overruled(
+    acquisition: "Acquisition", interval: float, grid: Grid
+) -> None:
+    asked = acquisition.repetition_time
+    if asked is None or acquisition._fitted == (acquisition.duration, asked):
+        return
+    if abs(interval - asked) > _TIMING_TOLERANCE * asked:
+        warn(
+            f"repetition_time is {asked:g} s, but fitting an image of shape {grid.shape} into the"
+            f" duration of {acquisition.duration:g} s puts the shots {interval:.3g} s apart; give"
+            " duration=None to let repetition_time set the timing"
+        )
+
+
+def _train(acquisition: "Acquisition", partitions: int, interval: float) -> Array:
     """MPRAGE reads all partitions of a plane in order, centred on the inversion time."""
-    centre = acquisition.inversion_time or 0.4 * interval
+    centre = acquisition.inversion_time or _INVERSION_SHARE * interval
     room = 2 * min(centre, abs(interval - centre)) / partitions
     spacing = acquisition.echo_spacing or min(_MPRAGE_SPACING, room)
     offsets = centre + (np.arange(partitions) - partitions // 2) * spacing
-    if offsets[0] < -1e-9:
+    if offsets[0] < -_ROUNDING:
         raise AcquisitionError(
             f"an echo train of {partitions} lines {spacing:g} s apart would start before the"
             f" inversion, which is {centre:g} s before its centre"
@@ -186,27 +262,30 @@ def _train(acquisition: Any, partitions: int, interval: float) -> Array:
     return offsets
 
 
-def _slices(acquisition: Any, rows: Array, slices: int) -> tuple[Array, Array, float]:
+def _slices(acquisition: "Acquisition", rows: Array, slices: int) -> tuple[Array, Array, float]:
     """Each echo of a train reads its own band of the view order. Slices that do not fit in one
     repetition time are read in further passes."""
     trains = math.ceil(len(rows) / acquisition.echo_train)
     usual = _TSE_SPACING if acquisition.sequence == "tse" else 0
     spacing = acquisition.echo_spacing or acquisition.echo_time or usual
-    echoes = (acquisition.echo_time or spacing) + rows // trains * spacing
-    fit = slices
-    if acquisition.repetition_time and echoes.max():
-        fit = max(math.floor(acquisition.repetition_time / echoes.max() + 1e-9), 1)
-    passes = math.ceil(slices / fit)
-    together = math.ceil(slices / passes)
+    first_echo = acquisition.echo_time or spacing
+    echoes = first_echo + rows // trains * spacing
+    last_echo = echoes.max()
+    most_per_pass = slices
+    if acquisition.repetition_time and last_echo:
+        most_per_pass = max(math.floor(acquisition.repetition_time / last_echo + _ROUNDING), 1)
+    passes = math.ceil(slices / most_per_pass)
+    per_pass = math.ceil(slices / passes)
     interval = _interval(acquisition, trains * passes)
+    slot = interval / per_pass
+    if last_echo > slot * (1 + _ROUNDING):
+        raise AcquisitionError(
+            f"{per_pass} echo trains of {last_echo:.3g} s, one for each slice, are longer than"
+            f" the {interval:.3g} s between shots (TR)"
+        )
     turn = np.arange(slices)
     if acquisition.slice_order == "interleaved":
         turn = np.argsort(np.concatenate([turn[0::2], turn[1::2]]))
-    slot = interval / together
-    if echoes.max() > slot * (1 + 1e-9):
-        raise AcquisitionError(
-            f"{together} echo trains of {echoes.max():.3g} s, one for each slice, are longer than"
-            f" the {interval:.3g} s between shots (TR)"
-        )
-    shots = turn // together * trains + rows % trains
-    return shots, turn % together * slot + (echoes if echoes.any() else slot / 2), interval
+    shots = turn // per_pass * trains + rows % trains
+    within_slot = echoes if last_echo else slot / 2
+    return shots, turn % per_pass * slot + within_slot, interval

@@ -8,16 +8,18 @@ from .._core.checks import Array, ArrayLike
 from .._core.grid import Grid
 from ..motion import Trajectory
 from ..motion.scores import BALL_RADIUS, ball_rms
-from ..motion.trajectory import warn_if_short
-from .acquisition import Acquisition, as_acquisition
-from .directions import voxel_direction
+from ..motion.series import warn_if_short
+from .acquisition import AcquisitionLike, as_acquisition
+from .lines import Lines
 
 __all__ = ["weighted_displacement", "weighted_spread"]
+
+_CORNER_FREQUENCY = 2 / 70  # rad/mm, below which a head's spectrum is flat
 
 
 def weighted_displacement(
     trajectory: Trajectory,
-    acquisition: Acquisition | None = None,
+    acquisition: AcquisitionLike = None,
     affine: ArrayLike | None = None,
     shape: Sequence[int] = (256, 256, 256),
 ) -> float:
@@ -25,7 +27,13 @@ def weighted_displacement(
 
     A plane at `k` rad/mm weighs `1 / (k0^2 + k^2)` with `k0 = 2 / 70`, as it does for a head made
     of sharp edges. Displacement is from the weighted mean pose, so a constant pose scores zero.
-    Without `affine`, voxels are 1 mm and the ball lies about the pivot.
+
+    Args:
+        trajectory: The motion.
+        acquisition: The sequence. By default it is MR-ART's.
+        affine: The `(4, 4)` affine of the image. Without it, voxels are 1 mm and the ball lies
+            about the pivot.
+        shape: The shape of the image.
     """
     acquisition = as_acquisition(acquisition)
     if affine is None:
@@ -33,15 +41,17 @@ def weighted_displacement(
         pivot = np.zeros(3) if trajectory.center is None else trajectory.center
         affine[:3, 3] = pivot - (np.array(shape[-3:]) - 1) / 2
     grid = Grid.of(affine, shape)
-    warn_if_short(trajectory, acquisition.for_image(affine, shape).known_duration)
-    poses = trajectory.resolve(affine, shape).matrices(acquisition.plane_times(affine, shape))
-    return weighted_spread(poses, grid, voxel_direction(acquisition.phase_encode, grid)[0])
+    lines = Lines.of(acquisition, grid)
+    warn_if_short(trajectory, lines.duration)
+    poses = trajectory.resolve(affine, shape).matrices(lines.per_plane(lines.times))
+    return weighted_spread(poses, grid, axis=lines.axes[0])
 
 
 def weighted_spread(poses: Array, grid: Grid, axis: int) -> float:
     """`weighted_displacement` of one world pose for each centred plane along a voxel axis."""
-    k = (np.arange(len(poses)) - len(poses) // 2) * 2 * np.pi / (len(poses) * grid.spacing[axis])
-    weights = 1 / ((2 / 70) ** 2 + k**2)
+    count = len(poses)
+    k = (np.arange(count) - count // 2) * 2 * np.pi / (count * grid.spacing[axis])
+    weights = 1 / (_CORNER_FREQUENCY**2 + k**2)
     gaps = poses - np.average(poses, axis=0, weights=weights)
     spread = ball_rms(gaps[:, :3, :3], gaps[:, :3] @ [*grid.center, 1], BALL_RADIUS)
     return float(np.sqrt(np.average(spread**2, weights=weights)))

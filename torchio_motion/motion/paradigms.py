@@ -5,6 +5,7 @@ All take `degrees` (the peak angle), `axis` (`"pitch"`, `"roll"`, `"yaw"` or a d
 """
 
 import math
+from typing import Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 
@@ -12,11 +13,13 @@ from .._core import checks
 from .._core.checks import Array, ArrayLike
 from .._core.errors import TrajectoryError
 from . import pose_math
-from .trajectory import Trajectory
+from .trajectory import Interpolation, Trajectory
 
 __all__ = [
     "AXES",
     "PROFILES",
+    "Axis",
+    "Profile",
     "breathing",
     "drift",
     "from_waveform",
@@ -27,11 +30,29 @@ __all__ = [
     "tremor",
 ]
 
-AXES = ("pitch", "roll", "yaw")
-PROFILES = ("steps", "smooth")
+Axis: TypeAlias = Literal["pitch", "roll", "yaw"]
+Profile: TypeAlias = Literal["steps", "smooth"]
+AXES: tuple[Axis, ...] = get_args(Axis)
+PROFILES: tuple[Profile, ...] = get_args(Profile)
+
 _SAMPLES_PER_CYCLE = 32
 _MAX_SAMPLES = 10_000_000
-_PHASE = np.linspace(0, 1, 2 * _SAMPLES_PER_CYCLE + 1)
+_PHASE = np.linspace(0, 1, 2 * _SAMPLES_PER_CYCLE + 1)  # from the start of an event to its end
+_SAME_TIME = 1e-9  # seconds
+
+
+class _Shape(NamedTuple):
+    """One event's share of the peak pose: held in equal steps, or at each `_PHASE`."""
+
+    name: str
+    steps: list[float]
+    smooth: Array
+
+
+_TILT_RAMP = np.minimum(4 * np.minimum(_PHASE, 1 - _PHASE), 1)
+_NOD = _Shape("nod", [0.5, 1, 0.5], np.sin(np.pi * _PHASE) ** 2)
+_SHAKE = _Shape("shake", [0.5, 1, 0.5, -0.5, -1, -0.5], np.sin(2 * np.pi * _PHASE))
+_TILT = _Shape("tilt", [0.5, 1, 1, 0.5], np.sin(np.pi / 2 * _TILT_RAMP) ** 2)
 
 
 def from_waveform(
@@ -39,18 +60,31 @@ def from_waveform(
     waveform: ArrayLike,
     degrees: float = 0,
     *,
-    axis: str | ArrayLike = "pitch",
+    axis: Axis | ArrayLike = "pitch",
     translation: ArrayLike = (0, 0, 0),
     center: ArrayLike | None = None,
-    interpolation: str = "linear",
+    interpolation: Interpolation = "linear",
 ) -> Trajectory:
-    """Any waveform as motion: at a value of 1 the head has turned by `degrees` and moved by
-    `translation`."""
+    """Turn any waveform into motion.
+
+    Args:
+        times: `(N,)` seconds, strictly increasing.
+        waveform: `(N,)` shares of the peak pose.
+        degrees: The angle at a waveform value of 1.
+        axis: `"pitch"`, `"roll"`, `"yaw"`, or a direction along R, A and S to turn about.
+        translation: The shift in mm along R, A and S at a waveform value of 1.
+        center: The pivot, a world point in mm. By default it is the centre of the field of view.
+        interpolation: `"linear"` moves between samples, and `"hold"` jumps at each.
+
+    Returns:
+        The motion in the image's own frame.
+    """
     error = TrajectoryError
     level = checks.array("waveform", waveform, (None,), error)[:, None]
     angle = checks.number("degrees", degrees, minimum=-180, maximum=180, error=error)
     if isinstance(axis, str):
-        angles = level * angle * np.eye(3)[AXES.index(checks.choice("axis", axis, AXES, error))]
+        column = AXES.index(checks.choice("axis", axis, AXES, error))
+        angles = level * angle * np.eye(3)[column]
     else:
         direction = checks.array("axis", axis, (3,), error)
         if not direction.any():
@@ -58,6 +92,7 @@ def from_waveform(
         vectors = level * math.radians(angle) * direction / np.linalg.norm(direction)
         angles = pose_math.euler_degrees(pose_math.from_rotation_vectors(vectors))
     shifts = level * checks.array("translation", translation, (3,), error)
+    # Adding zero turns -0.0 into 0.0, which reads better in files.
     return Trajectory(times, angles + 0.0, shifts + 0.0, center, "image", interpolation)
 
 
@@ -66,21 +101,30 @@ def nod(
     degrees: float = 15,
     duration: float = 2.5,
     *,
-    axis: str | ArrayLike = "pitch",
+    axis: Axis | ArrayLike = "pitch",
     translation: ArrayLike = (0, 0, 0),
     center: ArrayLike | None = None,
-    profile: str = "steps",
+    profile: Profile = "steps",
 ) -> Trajectory:
-    """Lift the nose and lower it again, for `duration` seconds from each onset.
+    """Lift the nose and lower it again.
 
     `"steps"` has the poses of Olsson et al. (2024): half, full and half pitch, then rest. Each
     of the three is held for a third of `duration`. `"smooth"` is a raised cosine.
 
-    >>> nod([10], degrees=15, duration=3).degrees[:, 0].tolist()
-    [0.0, 7.5, 15.0, 7.5, 0.0]
+    Args:
+        onsets: The increasing times in seconds at which a nod starts.
+        degrees: The peak angle.
+        duration: Seconds that one nod lasts. Two nods must not overlap.
+        axis: `"pitch"`, `"roll"`, `"yaw"`, or a direction along R, A and S to turn about.
+        translation: The shift in mm along R, A and S that goes with `degrees`.
+        center: The pivot, a world point in mm. By default it is the centre of the field of view.
+        profile: `"steps"` holds a few poses in turn, and `"smooth"` moves continuously.
+
+    Example:
+        >>> nod([10], degrees=15, duration=3).degrees[:, 0].tolist()
+        [0.0, 7.5, 15.0, 7.5, 0.0]
     """
-    shapes = [0.5, 1, 0.5], np.sin(np.pi * _PHASE) ** 2
-    times, level, mode = _events("nod", onsets, duration, profile, *shapes)
+    times, level, mode = _events(_NOD, onsets, duration, profile)
     return from_waveform(
         times, level, degrees, axis=axis, translation=translation, center=center, interpolation=mode
     )
@@ -91,14 +135,23 @@ def shake(
     degrees: float = 10,
     duration: float = 2.5,
     *,
-    axis: str | ArrayLike = "yaw",
+    axis: Axis | ArrayLike = "yaw",
     translation: ArrayLike = (0, 0, 0),
     center: ArrayLike | None = None,
-    profile: str = "smooth",
+    profile: Profile = "smooth",
 ) -> Trajectory:
-    """Turn to one side, to the other and back, for `duration` seconds from each onset."""
-    shapes = [0.5, 1, 0.5, -0.5, -1, -0.5], np.sin(2 * np.pi * _PHASE)
-    times, level, mode = _events("shake", onsets, duration, profile, *shapes)
+    """Turn to one side, to the other and back.
+
+    Args:
+        onsets: The increasing times in seconds at which a shake starts.
+        degrees: The peak angle.
+        duration: Seconds that one shake lasts. Two shakes must not overlap.
+        axis: `"pitch"`, `"roll"`, `"yaw"`, or a direction along R, A and S to turn about.
+        translation: The shift in mm along R, A and S that goes with `degrees`.
+        center: The pivot, a world point in mm. By default it is the centre of the field of view.
+        profile: `"steps"` holds a few poses in turn, and `"smooth"` moves continuously.
+    """
+    times, level, mode = _events(_SHAKE, onsets, duration, profile)
     return from_waveform(
         times, level, degrees, axis=axis, translation=translation, center=center, interpolation=mode
     )
@@ -109,15 +162,23 @@ def tilt(
     degrees: float = 10,
     duration: float = 5,
     *,
-    axis: str | ArrayLike = "roll",
+    axis: Axis | ArrayLike = "roll",
     translation: ArrayLike = (0, 0, 0),
     center: ArrayLike | None = None,
-    profile: str = "smooth",
+    profile: Profile = "smooth",
 ) -> Trajectory:
-    """Lean towards a shoulder, stay for the middle half of `duration`, and come back."""
-    ramp = np.minimum(4 * np.minimum(_PHASE, 1 - _PHASE), 1)
-    shapes = [0.5, 1, 1, 0.5], np.sin(np.pi / 2 * ramp) ** 2
-    times, level, mode = _events("tilt", onsets, duration, profile, *shapes)
+    """Lean towards a shoulder, stay for the middle half of `duration`, and come back.
+
+    Args:
+        onsets: The increasing times in seconds at which a tilt starts.
+        degrees: The peak angle.
+        duration: Seconds that one tilt lasts. Two tilts must not overlap.
+        axis: `"pitch"`, `"roll"`, `"yaw"`, or a direction along R, A and S to turn about.
+        translation: The shift in mm along R, A and S that goes with `degrees`.
+        center: The pivot, a world point in mm. By default it is the centre of the field of view.
+        profile: `"steps"` holds a few poses in turn, and `"smooth"` moves continuously.
+    """
+    times, level, mode = _events(_TILT, onsets, duration, profile)
     return from_waveform(
         times, level, degrees, axis=axis, translation=translation, center=center, interpolation=mode
     )
@@ -127,17 +188,30 @@ def step(
     onsets: ArrayLike,
     degrees: float = 3,
     *,
-    axis: str | ArrayLike = "pitch",
+    axis: Axis | ArrayLike = "pitch",
     translation: ArrayLike = (0, 0, 0),
     center: ArrayLike | None = None,
 ) -> Trajectory:
-    """Move suddenly at each onset and stay there; several steps add up."""
+    """Move suddenly at each onset and stay there; several steps add up.
+
+    Args:
+        onsets: The increasing times of the steps in seconds.
+        degrees: The angle of each step.
+        axis: `"pitch"`, `"roll"`, `"yaw"`, or a direction along R, A and S to turn about.
+        translation: The shift in mm along R, A and S that goes with `degrees`.
+        center: The pivot, a world point in mm. By default it is the centre of the field of view.
+    """
     starts = _onsets(onsets)
     times, level = _from_rest(starts, np.arange(1.0, len(starts) + 1))
     return from_waveform(
-        times, level, degrees, axis=axis, translation=translation, center=center,
+        times,
+        level,
+        degrees,
+        axis=axis,
+        translation=translation,
+        center=center,
         interpolation="hold",
-    )  # fmt: skip
+    )
 
 
 def drift(
@@ -145,11 +219,20 @@ def drift(
     degrees: float = 2,
     *,
     start: float = 0,
-    axis: str | ArrayLike = "pitch",
+    axis: Axis | ArrayLike = "pitch",
     translation: ArrayLike = (0, 0, 0),
     center: ArrayLike | None = None,
 ) -> Trajectory:
-    """Move at a steady rate for `duration` seconds from `start`, then stay."""
+    """Move at a steady rate, then stay.
+
+    Args:
+        duration: Seconds that the drift lasts.
+        degrees: The angle at its end.
+        start: The time in seconds at which it starts.
+        axis: `"pitch"`, `"roll"`, `"yaw"`, or a direction along R, A and S to turn about.
+        translation: The shift in mm along R, A and S that goes with `degrees`.
+        center: The pivot, a world point in mm. By default it is the centre of the field of view.
+    """
     duration = checks.number("duration", duration, above=0, error=TrajectoryError)
     start = checks.number("start", start, error=TrajectoryError)
     level = np.linspace(0, 1, 9)  # short arcs, so that half a turn keeps its direction
@@ -163,11 +246,20 @@ def tremor(
     degrees: float = 0.5,
     *,
     frequency: float = 5,
-    axis: str | ArrayLike = "yaw",
+    axis: Axis | ArrayLike = "yaw",
     translation: ArrayLike = (0, 0, 0),
     center: ArrayLike | None = None,
 ) -> Trajectory:
-    """Swing to both sides as a sine of `frequency` Hz for `duration` seconds."""
+    """Swing to both sides as a sine.
+
+    Args:
+        duration: Seconds that the tremor lasts.
+        degrees: The peak angle to each side.
+        frequency: Swings per second, in Hz.
+        axis: `"pitch"`, `"roll"`, `"yaw"`, or a direction along R, A and S to turn about.
+        translation: The shift in mm along R, A and S that goes with `degrees`.
+        center: The pivot, a world point in mm. By default it is the centre of the field of view.
+    """
     frequency = checks.number("frequency", frequency, above=0, error=TrajectoryError)
     times = cycle_times(duration, 1 / frequency)
     level = np.sin(2 * np.pi * frequency * times)
@@ -179,11 +271,20 @@ def breathing(
     degrees: float = 0.3,
     *,
     period: float = 4,
-    axis: str | ArrayLike = "pitch",
+    axis: Axis | ArrayLike = "pitch",
     translation: ArrayLike = (0, 0, 0.5),
     center: ArrayLike | None = None,
 ) -> Trajectory:
-    """Breathe every `period` seconds as `sin(pi t / period) ** 4`, resting longest at zero."""
+    """Breathe as `sin(pi t / period) ** 4`, resting longest at zero.
+
+    Args:
+        duration: Seconds that the breathing lasts.
+        degrees: The peak angle.
+        period: Seconds from one breath to the next.
+        axis: `"pitch"`, `"roll"`, `"yaw"`, or a direction along R, A and S to turn about.
+        translation: The shift in mm along R, A and S that goes with `degrees`.
+        center: The pivot, a world point in mm. By default it is the centre of the field of view.
+    """
     period = checks.number("period", period, above=0, error=TrajectoryError)
     times = cycle_times(duration, period)
     level = np.sin(np.pi * times / period) ** 4
@@ -191,6 +292,7 @@ def breathing(
 
 
 def cycle_times(duration: float, period: float) -> Array:
+    """Return even times that cover `duration` seconds and resolve a cycle of `period` seconds."""
     duration = checks.number("duration", duration, above=0, error=TrajectoryError)
     count = math.ceil(duration / period * _SAMPLES_PER_CYCLE)
     if count > _MAX_SAMPLES:
@@ -213,21 +315,28 @@ def _from_rest(times: Array, level: Array) -> tuple[Array, Array]:
 
 
 def _events(
-    name: str, onsets: ArrayLike, duration: float, profile: str, held: list[float], smooth: Array
-) -> tuple[Array, Array, str]:
+    shape: _Shape, onsets: ArrayLike, duration: float, profile: Profile
+) -> tuple[Array, Array, Interpolation]:
     """Times, levels and interpolation of one event repeated at each onset."""
     starts = _onsets(onsets)
+    name = shape.name
     duration = checks.number(f"{name} duration", duration, minimum=1e-6, error=TrajectoryError)
     stepped = checks.choice("profile", profile, PROFILES, TrajectoryError) == "steps"
-    if (close := np.flatnonzero(np.diff(starts) < duration - 1e-9)).size:
-        first, second = starts[close[0] : close[0] + 2]
-        raise TrajectoryError(
-            f"{name}s overlap: the one at {first:g} s lasts {duration:g} s, and the next starts"
-            f" at {second:g} s; use fewer {name}s or a shorter {name} duration"
-        )
-    shape = np.append(held if stepped else smooth[:-1], 0.0)
-    times = (starts[:, None] + np.linspace(0, duration, len(shape))).ravel()
+    _refuse_overlap(name, starts, duration)
+    one_event = np.append(shape.steps if stepped else shape.smooth[:-1], 0.0)
+    times = (starts[:, None] + np.linspace(0, duration, len(one_event))).ravel()
+    level = np.tile(one_event, len(starts))
     # Where one event ends just as the next begins, the next one's sample stands.
-    distinct = np.diff(times, append=np.inf) > 2e-9
-    level = np.tile(shape, len(starts))
-    return *_from_rest(times[distinct], level[distinct]), "hold" if stepped else "linear"
+    distinct = np.diff(times, append=np.inf) > 2 * _SAME_TIME
+    times, level = _from_rest(times[distinct], level[distinct])
+    return times, level, "hold" if stepped else "linear"
+
+
+def _refuse_overlap(name: str, starts: Array, duration: float) -> None:
+    too_close = np.flatnonzero(np.diff(starts) < duration - _SAME_TIME)
+    if too_close.size:
+        first = too_close[0]
+        raise TrajectoryError(
+            f"{name}s overlap: the one at {starts[first]:g} s lasts {duration:g} s, and the next"
+            f" starts at {starts[first + 1]:g} s; use fewer {name}s or a shorter {name} duration"
+        )

@@ -20,14 +20,15 @@ __all__ = [
     "turned",
 ]
 
-_CHUNK = 1 << 15
+_CHUNK = 1 << 15  # poses whose arrays stay in the cache
+_PLANES = ((1, 2), (2, 0), (0, 1))  # the axes that pitch, roll and yaw turn
 
 
 def rotation_matrices(degrees: Array) -> Array:
     """`Rz(yaw) Ry(roll) Rx(pitch)` for `(..., 3)` angles in the order pitch, roll, yaw."""
     radians = np.radians(np.moveaxis(degrees, -1, 0), order="C")
-    (cx, cy, cz) = np.cos(radians)
-    (sx, sy, sz) = np.sin(radians)
+    cx, cy, cz = np.cos(radians)
+    sx, sy, sz = np.sin(radians)
     rows = [
         [cz * cy, cz * sy * sx - sz * cx, cz * sy * cx + sz * sx],
         [sz * cy, sz * sy * sx + cz * cx, sz * sy * cx - cz * sx],
@@ -47,17 +48,22 @@ def euler_degrees(rotations: Array) -> Array:
     pitch = np.arctan2(
         sin * r[..., 0, 2] - cos * r[..., 1, 2], cos * r[..., 1, 1] - sin * r[..., 0, 1]
     )
-    return np.degrees(np.stack([pitch, np.arctan2(-r[..., 2, 0], level), yaw], axis=-1)) + 0.0
+    roll = np.arctan2(-r[..., 2, 0], level)
+    # Adding zero turns -0.0 into 0.0.
+    degrees: Array = np.degrees(np.stack([pitch, roll, yaw], axis=-1)) + 0.0
+    return degrees
 
 
 def rotation_vectors(rotations: Array) -> Array:
     """Axis times angle in radians, for `(N, 3, 3)` matrices."""
-    return Rotation.from_matrix(np.array(rotations)).as_rotvec()
+    vectors: Array = Rotation.from_matrix(np.array(rotations)).as_rotvec()
+    return vectors
 
 
 def from_rotation_vectors(vectors: Array) -> Array:
     """The inverse of `rotation_vectors`."""
-    return Rotation.from_rotvec(np.array(vectors)).as_matrix()
+    rotations: Array = Rotation.from_rotvec(np.array(vectors)).as_matrix()
+    return rotations
 
 
 def rigid(rotations: Array, translation: Array, center: Array) -> Array:
@@ -83,11 +89,15 @@ def inverse(matrices: Array) -> Array:
 
 def apply(matrices: Array, points: Array) -> Array:
     """Move `(M, 3)` points by `(..., 4, 4)` matrices, giving `(..., M, 3)`."""
-    return points @ matrices[..., :3, :3].swapaxes(-1, -2) + matrices[..., None, :3, 3]
+    moved: Array = points @ matrices[..., :3, :3].swapaxes(-1, -2) + matrices[..., None, :3, 3]
+    return moved
 
 
 def to_axes(degrees: Array, translation: Array, axes: Array) -> tuple[Array, Array]:
-    """Poses along orthonormal `axes` (the columns, of either hand), along the world's."""
+    """Express poses along the world's axes, given them along the columns of `axes`.
+
+    The columns are orthonormal, and may be of either hand.
+    """
     signs = np.diag(axes)
     if np.array_equal(np.abs(axes), np.eye(3)):
         return degrees * (signs * signs.prod()) + 0.0, translation * signs + 0.0
@@ -96,21 +106,26 @@ def to_axes(degrees: Array, translation: Array, axes: Array) -> tuple[Array, Arr
 
 def turned(degrees: Array, vectors: Array) -> Array:
     """Each of `(N, 3)` vectors rotated by its own angles, without building the matrices."""
-    if len(degrees) > _CHUNK:  # in pieces that stay in the cache
+    if len(degrees) > _CHUNK:
         result = np.empty((3, len(degrees))).T
-        for piece in (slice(i, i + _CHUNK) for i in range(0, len(degrees), _CHUNK)):
+        for start in range(0, len(degrees), _CHUNK):
+            piece = slice(start, start + _CHUNK)
             result[piece] = turned(degrees[piece], vectors[piece])
         return result
     # torch's sine is vectorised in double precision, and NumPy's is not.
     radians = torch.from_numpy(np.radians(degrees.T, order="C"))
-    v = list(vectors.T)
-    for angle, (i, j) in zip(radians, ((1, 2), (2, 0), (0, 1)), strict=True):
+    components = list(vectors.T)
+    for angle, (first, second) in zip(radians, _PLANES, strict=True):
         cos = angle.cos().numpy()
         sin = angle.sin().numpy()
-        v[i], v[j] = cos * v[i] - sin * v[j], sin * v[i] + cos * v[j]
-    return np.array(v).T
+        x = components[first]
+        y = components[second]
+        components[first] = cos * x - sin * y
+        components[second] = sin * x + cos * y
+    return np.array(components).T
 
 
 def is_identity(matrices: Array) -> Array:
     """Which poses move nothing, up to rounding."""
-    return np.abs(matrices - np.eye(4)).max(axis=(-1, -2)) < 1e-9
+    still: Array = np.abs(matrices - np.eye(4)).max(axis=(-1, -2)) < 1e-9
+    return still

@@ -1,26 +1,40 @@
 """Rigid poses over time."""
 
-import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Literal, Self, TypeAlias, get_args
 
 import numpy as np
 
 from .._core import checks
-from .._core.checks import Array, ArrayLike
-from .._core.errors import TrajectoryError, warn
+from .._core.checks import Array, ArrayLike, PlainData
+from .._core.errors import TrajectoryError
 from .._core.grid import Grid
 from . import pose_math
+from .series import Series, warn_if_short
 
-__all__ = ["Trajectory", "as_trajectory", "warn_if_short"]
+__all__ = [
+    "FRAMES",
+    "INTERPOLATIONS",
+    "Frame",
+    "Interpolation",
+    "Trajectory",
+    "TrajectoryLike",
+    "as_trajectory",
+    "warn_if_short",
+]
 
-_FORMAT_VERSION = 1
+Frame: TypeAlias = Literal["world", "image"]
+Interpolation: TypeAlias = Literal["linear", "hold"]
+FRAMES: tuple[Frame, ...] = get_args(Frame)
+INTERPOLATIONS: tuple[Interpolation, ...] = get_args(Interpolation)
+
 _JUMP = 1e-7  # seconds that a held pose takes to change, when it has to be written as a ramp
+_RIGID_TOLERANCE = 1e-3  # matrices in text files are rounded
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
-class Trajectory:
+class Trajectory(Series):
     """The movement of a rigid body, `x' = R (x - c) + c + t`, at each of a series of times.
 
     `R = Rz(yaw) Ry(roll) Rx(pitch)`, right-handed about +R, +A and +S. The first and last poses
@@ -46,10 +60,13 @@ class Trajectory:
     times: Array
     degrees: Array
     translation: Array
-    center: Array | None
-    frame: str
-    interpolation: str
-    recorded: bool
+    center: Array | None = None
+    frame: Frame = "world"
+    interpolation: Interpolation = "linear"
+    recorded: bool = False
+    _ERROR = TrajectoryError
+    _NEEDS_VERSION = True
+    _SAMPLED = ("degrees", "translation")
 
     def __init__(
         self,
@@ -57,27 +74,28 @@ class Trajectory:
         degrees: ArrayLike | None = None,
         translation: ArrayLike | None = None,
         center: ArrayLike | None = None,
-        frame: str = "world",
-        interpolation: str = "linear",
+        frame: Frame = "world",
+        interpolation: Interpolation = "linear",
         recorded: bool = False,
     ) -> None:
         error = TrajectoryError
         times = checks.increasing("times", times, error)
         rows = (len(times), 3)
-        values = {
-            "times": times,
-            "center": None if center is None else checks.array("center", center, (3,), error),
-            "frame": checks.choice("frame", frame, ("world", "image"), error),
-            "interpolation": checks.choice(
-                "interpolation", interpolation, ("linear", "hold"), error
-            ),
-            "recorded": checks.flag("recorded", recorded, error),
-        }
-        for name, value in (("degrees", degrees), ("translation", translation)):
-            values[name] = checks.array(
-                name, np.zeros(rows) if value is None else value, rows, error
-            )
-        self.__dict__.update(values)
+        if degrees is None:
+            degrees = np.zeros(rows)
+        if translation is None:
+            translation = np.zeros(rows)
+        if center is not None:
+            center = checks.array("center", center, (3,), error)
+        self._set(
+            times=times,
+            degrees=checks.array("degrees", degrees, rows, error),
+            translation=checks.array("translation", translation, rows, error),
+            center=center,
+            frame=checks.choice("frame", frame, FRAMES, error),
+            interpolation=checks.choice("interpolation", interpolation, INTERPOLATIONS, error),
+            recorded=checks.flag("recorded", recorded, error),
+        )
 
     @classmethod
     def from_matrices(
@@ -85,28 +103,45 @@ class Trajectory:
         times: ArrayLike,
         matrices: ArrayLike,
         center: ArrayLike = (0, 0, 0),
-        interpolation: str = "linear",
+        interpolation: Interpolation = "linear",
         recorded: bool = False,
     ) -> "Trajectory":
-        """Build from `(N, 4, 4)` rigid world movements, expressed about the pivot `center`."""
+        """Build a trajectory from rigid movements.
+
+        Args:
+            times: `(N,)` seconds, strictly increasing.
+            matrices: `(N, 4, 4)` movements of world points in mm.
+            center: The pivot about which the result expresses them.
+            interpolation: As for the constructor.
+            recorded: As for the constructor.
+
+        Raises:
+            TrajectoryError: A matrix scales, shears or reflects.
+        """
         poses = checks.array("matrices", matrices, (None, 4, 4), TrajectoryError)
         pivot = checks.array("center", center, (3,), TrajectoryError)
         turns = poses[:, :3, :3]
         degrees = pose_math.euler_degrees(turns)
         misfit = np.abs(pose_math.rotation_matrices(degrees) - turns).max(axis=(1, 2))
         misfit += np.abs(poses[:, 3] - (0, 0, 0, 1)).max(axis=1)
-        if (bad := np.flatnonzero(misfit > 1e-3)).size:
+        bad = np.flatnonzero(misfit > _RIGID_TOLERANCE)
+        if bad.size:
             raise TrajectoryError(f"matrix {bad[0]} is not rigid: it scales, shears or reflects")
         translation = turns @ pivot + poses[:, :3, 3] - pivot
         return cls(times, degrees, translation, pivot, "world", interpolation, recorded)
 
     @property
-    def duration(self) -> float:
-        """Seconds from the first sample to the last."""
-        return float(self.times[-1] - self.times[0])
+    def is_resolved(self) -> bool:
+        """Whether the axes and the pivot are known without an image."""
+        return self.frame == "world" and self.center is not None
 
     def resolve(self, affine: ArrayLike, shape: Sequence[int]) -> "Trajectory":
-        """The same motion in the world frame, with its pivot fixed, for an image on this grid."""
+        """Return the same motion in the world frame, with its pivot fixed.
+
+        Args:
+            affine: The `(4, 4)` affine of the image that moves.
+            shape: Its shape, `(I, J, K)` or `(C, I, J, K)`.
+        """
         grid = Grid.of(affine, shape)
         center = grid.center if self.center is None else self.center
         if self.frame == "world":
@@ -116,67 +151,67 @@ class Trajectory:
         return self.with_poses(turns, self.translation @ axes.T, center=center, frame="world")
 
     def matrices(self, times: ArrayLike | None = None) -> Array:
-        """`(N, 4, 4)` world movements at each sample, or `(..., 4, 4)` at any `times`.
+        """Return `(N, 4, 4)` world movements at each sample, or `(..., 4, 4)` at any `times`.
 
         A recording whose pivot is not known turns about the world origin until it is resolved.
+
+        Raises:
+            TrajectoryError: The movements depend on an image, so `resolve` is needed first.
         """
         if self.recorded and self.frame == "world" and self.center is None:
             return self.replace(center=np.zeros(3)).matrices(times)
-        if not self._resolved:
+        if self.frame != "world" or self.center is None:
             raise TrajectoryError(
                 f"this trajectory ({self._placement}) depends on an image's geometry:"
                 " call resolve(affine, shape) first"
             )
-        assert self.center is not None
         if times is None:
             turns = pose_math.rotation_matrices(self.degrees)
             return pose_math.rigid(turns, self.translation, self.center)
         when = checks.array("times", times, None, TrajectoryError)
-        return pose_math.rigid(*self._interpolate(when.ravel()), self.center).reshape(
-            *when.shape, 4, 4
-        )
+        turns, shifts = self._interpolate(when.ravel())
+        return pose_math.rigid(turns, shifts, self.center).reshape(*when.shape, 4, 4)
 
-    def at(self, times: ArrayLike) -> "Trajectory":
-        """The motion sampled at other, increasing `times`."""
+    def at(self, times: ArrayLike) -> Self:
+        """Return the motion sampled at other, increasing `times` in seconds."""
         when = checks.increasing("times", np.atleast_1d(times), TrajectoryError)
-        return self.with_poses(*self._interpolate(when), times=when)
+        turns, shifts = self._interpolate(when)
+        return self.with_poses(turns, shifts, times=when)
 
     def compose(self, other: "Trajectory") -> "Trajectory":
-        """This movement applied after `other`'s, at the sample times of both; also `self @ other`.
+        """Apply this movement after `other`'s; `self @ other` does the same.
 
-        The two must share a frame and pivot, or both be resolved.
+        Returns:
+            The combined motion, at the sample times of both.
+
+        Raises:
+            TrajectoryError: The two differ in frame or pivot, and are not both resolved.
         """
         if not isinstance(other, Trajectory):
             raise TrajectoryError(f"other must be a Trajectory, not {type(other).__name__}")
-        same = self.frame == other.frame and _equal(self.center, other.center)
-        if not same and not (self._resolved and other._resolved):
-            raise TrajectoryError(
-                f"cannot combine trajectories whose frames or pivots differ ({self._placement};"
-                f" {other._placement}): call resolve(affine, shape) on both first"
-            )
+        pivot_offset = self._offset_from(other)
         times = np.union1d(self.times, other.times)
-        mixed = self.interpolation != other.interpolation
-        if mixed:
+        interpolation = self.interpolation
+        if self.interpolation != other.interpolation:
             held = self if self.interpolation == "hold" else other
             times = np.union1d(times, held.times[1:] - _JUMP)
+            interpolation = "linear"
         outer, outer_shift = self._interpolate(times)
         inner, inner_shift = other._interpolate(times)
-        if not same:
-            assert self.center is not None
-            assert other.center is not None
-            inner_shift = inner_shift + (inner - np.eye(3)) @ (self.center - other.center)
+        if pivot_offset.any():
+            inner_shift = inner_shift + (inner - np.eye(3)) @ pivot_offset
         return self.with_poses(
             outer @ inner,
             (outer @ inner_shift[..., None])[..., 0] + outer_shift,
             times=times,
-            interpolation="linear" if mixed else self.interpolation,
+            interpolation=interpolation,
             recorded=self.recorded or other.recorded,
         )
 
     __matmul__ = compose
 
     def invert(self) -> "Trajectory":
-        """The movement that undoes this one at each sample."""
+        """Return the movement that undoes this one at each sample."""
         back = pose_math.rotation_matrices(self.degrees).swapaxes(1, 2)
         return self.with_poses(back, -(back @ self.translation[..., None])[..., 0])
 
@@ -187,47 +222,13 @@ class Trajectory:
         turns = pose_math.from_rotation_vectors(vectors * factor)
         return self.with_poses(turns, self.translation * factor)
 
-    def shift(self, seconds: float) -> "Trajectory":
-        """The same motion, `seconds` later."""
-        return self.replace(
-            times=self.times + checks.number("seconds", seconds, error=TrajectoryError)
-        )
-
-    def cut(self, start: float, end: float) -> "Trajectory":
-        """The motion from `start` to `end` seconds, on the same clock."""
-        start = checks.number("start", start, error=TrajectoryError)
-        end = checks.number("end", end, above=start, error=TrajectoryError)
-        inside = self.times[(self.times > start) & (self.times < end)]
-        return self.at(np.concatenate([[start], inside, [end]]))
-
-    def to_dict(self) -> dict[str, Any]:
-        """Versioned plain data that `from_dict` reads back exactly."""
-        plain = {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in self._items()}
-        return {"version": _FORMAT_VERSION, **plain}
-
-    @classmethod
-    def from_dict(cls, content: Mapping[str, Any]) -> "Trajectory":
-        """The inverse of `to_dict`."""
-        names = ["version", *(field.name for field in dataclasses.fields(cls))]
-        values = checks.known_keys("trajectory", content, names, TrajectoryError)
-        version = values.pop("version", None)
-        checks.format_version("trajectory", version, _FORMAT_VERSION, TrajectoryError)
-        return cls(values.pop("times", ()), **values)
+    def with_poses(self, turns: Array, translation: Array, **changes: object) -> Self:
+        """Return a copy with `(N, 3, 3)` rotations, `(N, 3)` translations and other `changes`."""
+        degrees = pose_math.euler_degrees(turns)
+        return self.replace(degrees=degrees, translation=translation, **changes)
 
     def __len__(self) -> int:
         return len(self.times)
-
-    def __eq__(self, other: object) -> bool:
-        if not isinstance(other, Trajectory):
-            return NotImplemented
-        return all(_equal(value, getattr(other, name)) for name, value in self._items())
-
-    def __hash__(self) -> int:
-        return hash((len(self), self.duration, self.frame, self.interpolation))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        # Through the constructor, so that the arrays come back read-only.
-        return type(self), tuple(value for _, value in self._items())
 
     def __repr__(self) -> str:
         return (
@@ -236,24 +237,26 @@ class Trajectory:
         )
 
     @property
-    def _resolved(self) -> bool:
-        return self.frame == "world" and self.center is not None
-
-    @property
     def _placement(self) -> str:
         pivot = "the image centre" if self.center is None else self.center.round(3).tolist()
         return f"{self.frame} frame about {pivot}"
 
-    def _items(self) -> list[tuple[str, Any]]:
-        return [(field.name, getattr(self, field.name)) for field in dataclasses.fields(self)]
-
-    def replace(self, **changes: Any) -> "Trajectory":
-        return dataclasses.replace(self, **changes)
-
-    def with_poses(self, turns: Array, translation: Array, **changes: Any) -> "Trajectory":
-        return self.replace(
-            degrees=pose_math.euler_degrees(turns), translation=translation, **changes
+    def _offset_from(self, other: "Trajectory") -> Array:
+        """The vector in mm from the pivot of `other` to this one's, if the two can be combined."""
+        if self.frame == other.frame:
+            if self.center is None and other.center is None:
+                return np.zeros(3)
+            if self.center is not None and other.center is not None:
+                offset: Array = self.center - other.center
+                if self.frame == "world" or not offset.any():
+                    return offset
+        raise TrajectoryError(
+            f"cannot combine trajectories whose frames or pivots differ ({self._placement};"
+            f" {other._placement}): call resolve(affine, shape) on both first"
         )
+
+    def _resampled(self, times: Array) -> Self:
+        return self.at(times)
 
     def _interpolate(self, times: Array) -> tuple[Array, Array]:
         """Rotation matrices and translations at any times."""
@@ -262,31 +265,21 @@ class Trajectory:
         shifts = self.translation[before]
         between = (times > self.times[before]) & (before < len(self) - 1)
         if self.interpolation == "linear" and between.any():
-            i = before[between]
-            part = ((times[between] - self.times[i]) / (self.times[i + 1] - self.times[i]))[:, None]
-            arc = turns[between].swapaxes(1, 2) @ pose_math.rotation_matrices(self.degrees[i + 1])
-            turns[between] @= pose_math.from_rotation_vectors(
-                pose_math.rotation_vectors(arc) * part
-            )
-            shifts[between] += part * (self.translation[i + 1] - self.translation[i])
+            start = before[between]
+            end = start + 1
+            elapsed = times[between] - self.times[start]
+            fraction = (elapsed / (self.times[end] - self.times[start]))[:, None]
+            arc = turns[between].swapaxes(1, 2) @ pose_math.rotation_matrices(self.degrees[end])
+            partial_arc = pose_math.rotation_vectors(arc) * fraction
+            turns[between] @= pose_math.from_rotation_vectors(partial_arc)
+            shifts[between] += fraction * (self.translation[end] - self.translation[start])
         return turns, shifts
 
 
-def _equal(a: Any, b: Any) -> bool:
-    return a is b if a is None or b is None else bool(np.array_equal(a, b))
+TrajectoryLike: TypeAlias = Trajectory | PlainData
 
 
-def warn_if_short(trajectory: Any, duration: float) -> None:
-    """Warn if a recording leaves over a twentieth of the scan, and over two samples, uncovered."""
-    step = np.ptp(trajectory.times) / max(len(trajectory.times) - 1, 1)
-    if trajectory.recorded and duration - trajectory.times[-1] > max(duration / 20, 2 * step):
-        warn(
-            f"the recorded trace ends at {trajectory.times[-1]:g} s and the scan at {duration:g} s,"
-            " so its last pose holds; loop or stretch it to fill the scan"
-        )
-
-
-def as_trajectory(value: Any) -> Trajectory:
+def as_trajectory(value: object) -> Trajectory:
     """Accept a trajectory or its plain-data form."""
     if isinstance(value, Mapping):
         return Trajectory.from_dict(value)
