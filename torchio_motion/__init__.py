@@ -20,6 +20,7 @@ from .acquisition import Acquisition, FieldChange
 from .compensation import FieldControl, Gating, ProspectiveCorrection, Reacquisition
 from .kspace import compensation_report, simulate
 from .motion import Deformation, Trajectory, Waveform
+from .plan import ScanPlan, plan_scan
 from .traces import read_trajectory, write_trajectory
 from .transforms import (
     BatchMotion,

@@ -23,7 +23,7 @@ def test_a_gate_obeys_its_waveform_and_not_the_truth():
     unseen = tm.motion.nod([40], duration=6)
     gated = plan(unseen, Gating(0.2, 0, signal=signal))
     np.testing.assert_allclose(gated.times[9:12, 0], [9, 20.01, 21.01], atol=0.011)
-    assert gated.report().residual_motion > 1
+    assert gated.report().residual_motion == pytest.approx(gated.report().motion)
 
 
 def test_a_waveform_is_judged_from_its_reference():

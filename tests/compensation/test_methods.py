@@ -89,7 +89,7 @@ def test_the_whole_chain_is_causal():
     ]
     first, second = (
         seen(m, methods, Acquisition(echo_time=0.02))
-        for m in (BREATHING, BREATHING @ tm.motion.nod([200], duration=40))
+        for m in (BREATHING, BREATHING @ tm.motion.tremor(40, 3).shift(200))
     )
     early = first.times < 200
     np.testing.assert_allclose(first.matrices()[early], second.matrices()[: early.sum()], atol=1e-9)
@@ -199,7 +199,7 @@ def test_through_transforms_history_and_recipes(tmp_path):
     )
     drawn = tm.load_recipe(tmp_path / "r.toml").sample()
     data = noise(1, 8, 30, 8)
-    again = tm.NodMotion(**json.loads(json.dumps(drawn._arguments())))
+    again = tm.NodMotion(**json.loads(json.dumps(drawn.arguments())))
     assert torch.equal(again(data), drawn(data))
     assert again.compensation[0].prediction == ConstantVelocity(3)
     assert again.report(data).residual_motion > 0.05

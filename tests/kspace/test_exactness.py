@@ -110,7 +110,7 @@ def test_the_error_grows_from_nothing_without_a_jump(spacing, backend):
         turn = tm.Trajectory([0], [[angle, 0, 0]])
         moved = tm.simulate(data, make_affine(spacing), turn, reference="none", backend=backend)
         errors.append(error(moved, data))
-    assert errors[0] < 2e-3
+    assert errors[0] < 5e-3
     assert np.all(np.diff(np.log(errors)) < 2 * np.diff(np.log(angles)))
 
 

@@ -20,7 +20,7 @@ from ._planes import replace_planes
 from ._reconstruction import reconstruct
 from ._sampling import sample_planes
 from ._scanner import raw_data
-from .intensity import as_image, levels, magnitude
+from .intensity import Levels, as_image
 
 
 def simulate(
@@ -155,7 +155,9 @@ def _replace_moved_planes(
     source = image.detach()
     result = np.empty_like(source.numpy())
     for volume, out in zip(source, result, strict=True):
-        background, floor = (float(level) for level in levels(volume) or (0, 0))
+        levels = Levels.of(volume)
+        background = float(levels.background)
+        floor = float(levels.floor)
         voxels = (volume - background if background else volume).permute(encoding.axes).numpy()
         samples = sample_planes(voxels, encoding, planes, poses)
         replace_planes(voxels, planes, samples, out.transpose(encoding.axes), background - floor)
@@ -168,11 +170,11 @@ def _acquire_and_reconstruct(image: torch.Tensor, plan: ScanPlan) -> torch.Tenso
     axes = plan.encoding.axes
     result = torch.empty_like(image)
     for channel, (volume, out) in enumerate(zip(image, result, strict=True)):
-        background, floor = levels(volume) or (0, 0)
-        still = (volume - background).permute(axes).contiguous()
+        levels = Levels.of(volume)
+        still = (volume - levels.background).permute(axes).contiguous()
         moved = reconstruct(raw_data(still, plan, channel), plan)
         if not image.is_complex():
-            moved = magnitude(moved, background, floor)
+            moved = levels.magnitude(moved)
         out.permute(axes).copy_(moved)
     return result
 

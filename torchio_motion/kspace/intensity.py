@@ -1,6 +1,6 @@
 """Checking voxels, and the rule for images with negative values."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -10,7 +10,7 @@ from .._core.errors import ImageError
 __all__ = ["as_image"]
 
 
-def as_image(data: Any, *, keep_double: bool = False) -> torch.Tensor:
+def as_image(data: object, *, keep_double: bool = False) -> torch.Tensor:
     """Return `(C, I, J, K)` voxels as a finite float32 or complex64 tensor."""
     if isinstance(data, np.ndarray) and data.dtype.kind in "biufc":
         kind = np.complex64 if data.dtype.kind == "c" else np.float32
@@ -26,28 +26,37 @@ def as_image(data: Any, *, keep_double: bool = False) -> torch.Tensor:
     if not keep_double or image.dtype not in (torch.float64, torch.complex128):
         image = image.to(torch.complex64 if image.is_complex() else torch.float32)
     # Any NaN or infinity reaches the sum, which is far cheaper than testing each voxel.
-    if not torch.isfinite(image.detach().sum()) and (bad := int((~torch.isfinite(image)).sum())):
-        raise ImageError(f"data has {bad:,} voxels that are NaN or infinite; replace them first")
+    if not torch.isfinite(image.detach().sum()):
+        bad = int((~torch.isfinite(image)).sum())
+        if bad:
+            raise ImageError(
+                f"data has {bad:,} voxels that are NaN or infinite; replace them first"
+            )
     return image
 
 
-def levels(volume: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor] | None:
-    """The background and the minimum of a real volume with negative values, otherwise `None`.
+class Levels(NamedTuple):
+    """The background and the minimum of a volume with negative values; zeros for any other.
 
     The background is the median of the faces of the field of view. It does not move with the
     head, and the magnitude is taken from the minimum: `|moved(x - b) + b - min| + min`.
     """
-    if volume.is_complex() or (floor := volume.amin()) >= 0:
-        return None
-    faces = [
-        volume.select(axis, end).flatten()
-        for axis in range(3)
-        for end in (0, -1)
-        if volume.shape[axis] > 1
-    ]
-    return torch.cat(faces).median(), floor
 
+    background: torch.Tensor | float = 0.0
+    floor: torch.Tensor | float = 0.0
 
-def magnitude(moved: torch.Tensor, background: Any, floor: Any) -> torch.Tensor:
-    """The real image again, from the complex one of a volume less its background."""
-    return (moved + (background - floor)).abs() + floor
+    @classmethod
+    def of(cls, volume: torch.Tensor) -> "Levels":
+        """Those of an `(I, J, K)` volume."""
+        if volume.is_complex():
+            return cls()
+        floor = volume.amin()
+        if floor >= 0:
+            return cls()
+        axes = [axis for axis in range(3) if volume.shape[axis] > 1]
+        faces = [volume.select(axis, end).flatten() for axis in axes for end in (0, -1)]
+        return cls(torch.cat(faces).median(), floor)
+
+    def magnitude(self, moved: torch.Tensor) -> torch.Tensor:
+        """The real image again, from the complex one of a volume less its background."""
+        return (moved + (self.background - self.floor)).abs() + self.floor
