@@ -4,6 +4,10 @@ from tests.support import make_affine, noise, save
 from torchio_motion.cli import main
 
 
+def content(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
 @pytest.fixture
 def run(capsys):
     """Run the command, expect success, and return what it printed."""
@@ -22,7 +26,7 @@ def refused(capsys, tmp_path):
     """Run the command, expect one line of error and no change on disk, and return that line."""
 
     def call(*arguments):
-        before = {p: p.read_bytes() for p in tmp_path.rglob("*") if p.is_file()}
+        before = content(tmp_path)
         try:
             code = main([str(argument) for argument in arguments])
         except SystemExit as stop:
@@ -30,7 +34,7 @@ def refused(capsys, tmp_path):
         line, *more = capsys.readouterr().err.splitlines()
         assert not more, line
         assert code
-        assert {p: p.read_bytes() for p in tmp_path.rglob("*") if p.is_file()} == before
+        assert content(tmp_path) == before
         return line
 
     return call

@@ -83,7 +83,8 @@ def test_the_report_never_replaces_the_scan(refused, pair):
 
 @pytest.mark.slow
 def test_the_report_in_a_browser(run, pair, tmp_path):
-    if not (browser := shutil.which("chromium")):
+    browser = shutil.which("chromium")
+    if browser is None:
         pytest.skip("Chromium is not installed")
     page = tmp_path / "report.html"
     run("evaluate", pair[1], "--nods", 5, "--report", page)
@@ -91,6 +92,7 @@ def test_the_report_in_a_browser(run, pair, tmp_path):
     page.write_text(page.read_text() + f"<script>onload = () => {{ {probe} }}</script>")
     flags = ["--headless", "--disable-gpu", "--disable-background-networking", "--no-first-run"]
     flags += ["--disable-component-update", "--disable-sync", f"--user-data-dir={tmp_path / 'u'}"]
-    flags += ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        flags.append("--no-sandbox")
     shown = subprocess.check_output([browser, *flags, "--dump-dom", page.as_uri()], timeout=60)
     assert b"<title>true,</title>" in shown

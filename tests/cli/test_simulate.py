@@ -1,3 +1,4 @@
+import json
 import subprocess
 import sys
 
@@ -37,7 +38,8 @@ def test_nods_match_the_transform_and_keep_the_header(run, tmp_path):
 def test_the_sidecar_reproduces_the_run(run, scan, tmp_path, options):
     run("simulate", scan, tmp_path / "a.mgz", *options.split())
     run("simulate", scan, tmp_path / "b.mgz", "--replay", tmp_path / "a.json")
-    first, second = (nib.load(tmp_path / name) for name in ("a.mgz", "b.mgz"))
+    first = nib.load(tmp_path / "a.mgz")
+    second = nib.load(tmp_path / "b.mgz")
     np.testing.assert_array_equal(first.get_fdata(), second.get_fdata())
     np.testing.assert_allclose(first.affine, nib.load(scan).affine, atol=1e-4)
     assert error(first.get_fdata(), nib.load(scan).get_fdata()) > 0.005
@@ -46,7 +48,8 @@ def test_the_sidecar_reproduces_the_run(run, scan, tmp_path, options):
 def test_a_version_1_sidecar_opens():
     transform = tm.datasets.load_simulation(SAMPLES / "sidecar-v1.json")
     assert transform.trajectory == tm.NodMotion(1).trajectory
-    assert (transform.acquisition, transform.reference) == (tm.Acquisition("AP", 316), "none")
+    assert transform.acquisition == tm.Acquisition("AP", 316)
+    assert transform.reference == "none"
 
 
 @pytest.mark.parametrize("shape", [(10, 200), (10, 200, 3, 2)])
@@ -163,7 +166,8 @@ def test_the_sequence_beside_the_scan(run, scan, tmp_path):
         (tmp_path / name).unlink()
     run("augment", tmp_path, tmp_path / "out", "--recipe", "mod5", "--sidecars")
     found = tm.datasets.load_simulation(tmp_path / "out" / "in_desc-motion1.json")
-    assert (found.acquisition.sequence, found.acquisition.duration) == ("gre2d", 100)
+    assert found.acquisition.sequence == "gre2d"
+    assert found.acquisition.duration == 100
     assert found.trajectory.times[1] == pytest.approx(100 / 6)
 
 
@@ -172,3 +176,69 @@ def test_compensation_is_reported_and_replayed(run, scan, tmp_path):
     assert "residual_motion" in run("simulate", scan, tmp_path / "a.nii", *options.split()).out
     run("simulate", scan, tmp_path / "b.nii", "--replay", tmp_path / "a.json")
     assert (tmp_path / "a.nii").read_bytes() == (tmp_path / "b.nii").read_bytes()
+
+
+def voxels(path):
+    return nib.load(path).get_fdata()
+
+
+def nod_recipe(folder, arguments):
+    path = folder / "recipe.toml"
+    path.write_text(f'version = 1\ntransform = "NodMotion"\n[arguments]\n{arguments}')
+    return path
+
+
+def test_a_recipes_p_is_obeyed_and_a_skip_replays(run, scan, tmp_path):
+    recipe = nod_recipe(tmp_path, "p = 0")
+    assert "skips" in run("simulate", scan, tmp_path / "a.nii", "--recipe", recipe).out
+    run("simulate", scan, tmp_path / "b.nii", "--replay", tmp_path / "a.json")
+    np.testing.assert_array_equal(voxels(tmp_path / "a.nii"), voxels(scan))
+    np.testing.assert_array_equal(voxels(tmp_path / "b.nii"), voxels(scan))
+    recipe = nod_recipe(tmp_path, "p = 0.5")
+    still = set()
+    for seed in range(6):
+        run("simulate", scan, tmp_path / "a.nii", "--recipe", recipe, "--seed", seed)
+        still.add(np.array_equal(voxels(tmp_path / "a.nii"), voxels(scan)))
+    assert still == {True, False}
+
+
+def test_options_without_an_effect_say_so(run, scan, tmp_path):
+    command = ["simulate", scan, tmp_path / "a.nii"]
+    assert "--seed has no effect" in run(*command, "--nods", 5, "--seed", 0).err
+    assert "--seed has no effect" in run(*command, "--recipe", "mod5", "--seed", 1).err
+    assert not run(*command, "--nods", 5, "--jitter", 0.5, "--seed", 1).err
+    assert not run(*command, "--recipe", "train", "--seed", 1).err
+    assert "targets=True" in run(*command, "--recipe", nod_recipe(tmp_path, "targets = true")).err
+
+
+def test_the_scanner_follows_the_tracked_poses(run, refused, scan, tmp_path):
+    # The tracker reports a shift of two voxels that the head never made.
+    step = 2 * nib.load(scan).affine[:3, 1]
+    tm.write_trajectory(tm.Trajectory([0, 316], None, [step, step]), tmp_path / "poses.tsv")
+    command = ["simulate", scan, tmp_path / "a.nii", "--nods", 0]
+    poses = ["--tracked-poses", tmp_path / "poses.tsv"]
+    assert "without --prospective" in refused(*command, *poses)
+    command += ["--prospective", 0.05, 0.1]
+    run(*command, *poses)
+    assert error(voxels(tmp_path / "a.nii"), np.roll(voxels(scan), -2, axis=1)) < 1e-3
+    (tmp_path / "poses.tsv").unlink()
+    run("simulate", scan, tmp_path / "b.nii", "--replay", tmp_path / "a.json")
+    assert (tmp_path / "a.nii").read_bytes() == (tmp_path / "b.nii").read_bytes()
+    np.savetxt(tmp_path / "run.par", np.zeros((9, 6)))
+    assert "has no times" in refused(*command, "--tracked-poses", tmp_path / "run.par")
+
+
+def test_the_gate_waits_for_the_measured_signal(run, refused, scan, tmp_path):
+    (tmp_path / "belt.tsv").write_text("time\tvalue\n0\t5\n50\t5\n50.001\t0\n400\t0\n")
+    command = ["simulate", scan, tmp_path / "a.nii", "--nods", 0]
+    command += ["--gating-signal", tmp_path / "belt.tsv"]
+    assert "without --gating" in refused(*command)
+    run(*command, "--gating", 0.2, 0)
+    report = json.loads((tmp_path / "a.json").read_text())["MotionSimulation"]["report"]
+    assert report["scan_time"] == pytest.approx(50 + 316, abs=0.02)
+
+
+def test_a_tremor_goes_on_while_lines_are_read_again(run, scan, tmp_path):
+    options = ["--paradigm", "tremor", "--frequency", 0.7, "--reacquire", 40]
+    run("simulate", scan, tmp_path / "a.nii", *options)
+    assert tm.datasets.load_simulation(tmp_path / "a.json").trajectory.duration >= 316 + 40

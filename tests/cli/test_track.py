@@ -44,7 +44,9 @@ def test_nmr_signals_in_a_file(run, tmp_path):
     tones = tracking.gradient_tones()
     signals = tracking.simulate_markers([markers, markers + np.array([1, 2, 3])], tones)
     np.savez(tmp_path / "a.npz", times=[0, 1], signals=signals, gradients=tones, dwell=2e-6)
-    assert "Residual" in run("track", tmp_path / "a.npz", "--markers", "--output", tmp_path).out
+    printed = run("track", tmp_path / "a.npz", "--markers", "--output", tmp_path, "--window", 9)
+    assert "Residual" in printed.out
+    assert "--window has no effect with --markers" in printed.err
     np.testing.assert_allclose(
         tm.read_trajectory(tmp_path / "trajectory.tsv").translation[1], [1, 2, 3]
     )

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import nibabel as nib
+import numpy as np
 import pytest
 import torch
 
@@ -39,7 +40,8 @@ def root(tmp_path):
 
 
 def content(folder):
-    return {p.relative_to(folder): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
+    files = [path for path in folder.rglob("*") if path.is_file()]
+    return {path.relative_to(folder): path.read_bytes() for path in files}
 
 
 def statuses(*arguments, **options):
@@ -60,7 +62,8 @@ def test_outputs_replay_and_do_not_depend_on_workers_or_filters(root, tmp_path, 
     replay = tm.datasets.load_simulation(f"{stem}.json")
     again = replay(nib.load(root / "sub-1" / "anat" / "sub-1_T1w.nii.gz"))
     assert error(again.get_fdata(), nib.load(f"{stem}.nii.gz").get_fdata()) < 1e-4
-    assert recipe == "ori5" or tm.read_trajectory(f"{stem}_trajectory.tsv") == replay.trajectory
+    if recipe != "ori5":
+        assert tm.read_trajectory(f"{stem}_trajectory.tsv") == replay.trajectory
 
 
 def test_changes_are_noticed(root, tmp_path):
@@ -79,17 +82,16 @@ def test_a_corrupt_scan_is_listed_and_the_rest_go_on(tmp_path, capsys):
     for name in ("a.nii", "a.nii.gz", "b.nii"):
         save(tmp_path / "in" / name, noise(1, 9, 9, 9), make_affine())
     (tmp_path / "in" / "=1+1.nii").write_text("no image")
-    assert (
-        main(["augment", str(tmp_path / "in"), str(tmp_path / "in" / "out"), "--recipe", "train"])
-        == 1
-    )
+    output = tmp_path / "in" / "out"
+    assert main(["augment", str(tmp_path / "in"), str(output), "--recipe", "train"]) == 1
     assert "=1+1.nii: cut short" in capsys.readouterr().err
-    rows = csv.DictReader(
-        (tmp_path / "in" / "out" / "outputs.tsv").read_text().splitlines(), delimiter="\t"
-    )
+    rows = csv.DictReader((output / "outputs.tsv").read_text().splitlines(), delimiter="\t")
     assert {row["source"]: row["status"] for row in rows} == {
-        "'=1+1.nii": "failed", "a.nii": "done", "a.nii.gz": "failed", "b.nii": "done",
-    }  # fmt: skip
+        "'=1+1.nii": "failed",
+        "a.nii": "done",
+        "a.nii.gz": "failed",
+        "b.nii": "done",
+    }
 
 
 def test_folders_that_are_not_ours_are_refused(root, tmp_path):
@@ -107,7 +109,8 @@ def test_a_full_disk_then_a_rerun(root, tmp_path, monkeypatch):
 
     with monkeypatch.context() as patch:
         patch.setattr(_scan, "write_image", full)
-        assert all("No space" in o.error for o in augment(root, tmp_path / "a", "train", workers=1))
+        outputs = augment(root, tmp_path / "a", "train", workers=1)
+    assert all("No space" in output.error for output in outputs)
     for name in "ab":
         augment(root, tmp_path / name, "train", workers=1)
     assert content(tmp_path / "a") == content(tmp_path / "b")
@@ -189,5 +192,45 @@ def test_paired_subjects(tmp_path):
             )
     with pytest.warns(tm.MotionWarning, match="no pair"):
         dataset = tm.datasets.paired_subjects(tmp_path)
-    assert (len(dataset), dataset[0]["subject"], dataset[0]["nods"]) == (1, "a", 10)
+    assert len(dataset) == 1
+    assert dataset[0]["subject"] == "a"
+    assert dataset[0]["nods"] == 10
     assert torch.equal(dataset[0]["moved"].data, noise(1, 4, 4, 4, seed=1))
+
+
+def test_p_leaves_some_copies_still_and_is_noticed_when_it_changes(root, tmp_path):
+    def still_copies(chance):
+        outputs = augment(
+            root, tmp_path / "out", tm.RandomHeadMotion(p=chance), copies=4, workers=1
+        )
+        still = 0
+        for output in outputs:
+            written = nib.load(tmp_path / "out" / output.path).get_fdata()
+            still += np.array_equal(written, nib.load(root / output.source).get_fdata())
+        return still
+
+    assert still_copies(0) == 16
+    assert 4 <= still_copies(0.5) <= 12
+    assert still_copies(1) == 0
+
+
+def test_a_step_that_no_sidecar_can_hold_is_refused_before_any_output(root, tmp_path):
+    def my_step(plan):
+        return plan
+
+    with pytest.raises(tm.MotionError, match="own compensation step my_step"):
+        augment(root, tmp_path / "out", tm.RandomNodMotion(compensation=my_step))
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("recipe", "options", "cause"),
+    [
+        ("mod5", {"seed": 1}, "seed has no effect"),
+        ("mod5", {"copies": 2}, "copies of each scan are the same"),
+        (tm.RandomNodMotion(targets=True), {}, "targets=True"),
+    ],
+)
+def test_options_without_an_effect_say_so(root, tmp_path, recipe, options, cause):
+    with pytest.warns(tm.MotionWarning, match=cause):
+        augment(root, tmp_path / "out", recipe, dry_run=True, **options)

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 import torch
 
@@ -5,7 +6,6 @@ import torchio_motion as tm
 from tests.support import error, make_affine, noise, restore, save, wander
 
 monai = pytest.importorskip("monai")
-T = monai.transforms
 MetaTensor = monai.data.MetaTensor
 DATA, AFFINE = restore(noise(1, 14, 24, 18), make_affine((9, 6, 8), (4, -7, 3)), "PSR")
 
@@ -33,13 +33,13 @@ def test_seeding_follows_monai_and_not_torch():
 def test_a_cached_pipeline_draws_anew_and_collates(tmp_path):
     path = save(tmp_path / "a.nii.gz", DATA, AFFINE)
     keys = ["a", "b", "label"]
-    pipeline = T.Compose(
+    pipeline = monai.transforms.Compose(
         [
-            T.LoadImaged(keys, ensure_channel_first=True),
+            monai.transforms.LoadImaged(keys, ensure_channel_first=True),
             tm.monai.RandHeadMotiond(
                 ["a", "b", "absent"], prob=0.6, targets=True, allow_missing_keys=True
             ),
-            T.CenterSpatialCropd([*keys, "a_clean"], 12),
+            monai.transforms.CenterSpatialCropd([*keys, "a_clean"], 12),
         ]
     ).set_random_state(0)
     dataset = monai.data.CacheDataset([dict.fromkeys(keys, path)] * 6, pipeline, progress=False)
@@ -53,3 +53,53 @@ def test_a_cached_pipeline_draws_anew_and_collates(tmp_path):
     for batch in (first, second):
         moved = (batch["a"] != batch["label"]).as_tensor().flatten(1).any(1)
         assert moved.tolist() == batch["a_motion"]["applied"].tolist()
+
+
+def shifting(**options):
+    shift = tm.Trajectory([0], translation=[[1, 0, 0]])
+    return tm.TrajectoryMotion(shift, reference="none", **options)
+
+
+def on_key(transform):
+    return lambda image: transform({"x": image})["x"]
+
+
+WRAPPERS = {
+    "fixed": tm.monai.HeadMotion,
+    "fixed keys": lambda motion: on_key(tm.monai.HeadMotiond("x", motion)),
+    "random": lambda motion: tm.monai.RandHeadMotion(motion=motion).set_random_state(0),
+    "random keys": lambda motion: on_key(
+        tm.monai.RandHeadMotiond("x", motion=motion).set_random_state(0)
+    ),
+}
+
+
+@pytest.mark.parametrize("wrap", WRAPPERS.values(), ids=WRAPPERS)
+@pytest.mark.parametrize("chance", [0, 0.5, 1])
+def test_every_wrapper_obeys_p(wrap, chance):
+    torch.manual_seed(0)
+    image = noise(1, 4, 4, 4)
+    transform = wrap(shifting(p=chance))
+    moves = [not torch.equal(transform(image), image) for _ in range(100)]
+    assert abs(np.mean(moves) - chance) <= 3 * np.sqrt(chance * (1 - chance) / len(moves))
+
+
+@pytest.mark.parametrize("wrapper", [tm.monai.HeadMotiond, tm.monai.RandHeadMotiond])
+def test_dictionary_wrappers_obey_the_scope_and_targets_of_their_motion(wrapper):
+    sample = dict.fromkeys("abc", DATA)
+    motion = shifting(include=["a", "b"], targets=True)
+    moved = wrapper(list("abc"), motion=motion)(sample)
+    assert set(moved) == {*"abc", "a_clean", "a_motion", "b_clean", "b_motion"}
+    assert error(moved["a"], DATA.roll(1, 1)) < 1e-3
+    assert torch.equal(moved["a_clean"], DATA)
+    assert moved["c"] is DATA
+    assert wrapper(list("abc"), motion=shifting(exclude=["a"]))(sample)["a"] is DATA
+
+
+def test_options_without_an_effect_say_so():
+    with pytest.warns(tm.MotionWarning, match="severity=0.9 has no effect"):
+        tm.monai.RandHeadMotiond("x", severity=0.9, motion=tm.NodMotion())
+    with pytest.warns(tm.MotionWarning, match="targets=True .* no effect in RandHeadMotion"):
+        tm.monai.RandHeadMotion(targets=True)
+    with pytest.warns(tm.MotionWarning, match="exclude=.* no effect in HeadMotion"):
+        tm.monai.HeadMotion(shifting(exclude=["a"]))

@@ -96,10 +96,9 @@ def test_random_nods_cover_their_ranges_and_never_overlap():
     torch.manual_seed(0)
     draws = [tm.RandomNodMotion((1, 4), (5, 9), (30, 60)).sample() for _ in range(100)]
     assert {draw.num_nods for draw in draws} == {1, 2, 3, 4}
-    assert all(
-        5 <= d.degrees <= 9 and 0 < d.onsets[0] <= d.onsets[-1] < 316 - d.nod_duration
-        for d in draws
-    )
+    for draw in draws:
+        assert 5 <= draw.degrees <= 9
+        assert 0 < draw.onsets[0] <= draw.onsets[-1] < 316 - draw.nod_duration
     assert len({draw.onsets[0] for draw in draws}) == 100
     assert tm.RandomNodMotion(3, jitter=0).sample().onsets == [79, 158, 237]
 

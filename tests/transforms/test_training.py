@@ -32,9 +32,8 @@ class Repeated(torch.utils.data.Dataset):
 
 
 def test_fixed_transforms_equal_the_engine():
-    moved = tio.Compose(
-        [pickle.loads(pickle.dumps(tm.TrajectoryMotion(wander(), exclude=["t2"])))]
-    )(subject())
+    transform = pickle.loads(pickle.dumps(tm.TrajectoryMotion(wander(), exclude=["t2"])))
+    moved = tio.Compose([transform])(subject())
     assert torch.equal(moved["t1"].data, tm.simulate(subject()["t1"].data, AFFINE, wander()))
     assert all(torch.equal(moved[name].data, subject()[name].data) for name in ("t2", "seg"))
     assert tm.applied_trajectory(moved) == wander()
@@ -47,23 +46,25 @@ def test_severities_give_errors_whose_quartiles_do_not_overlap():
     quartiles = []
     for severity in (0.2, 0.5, 0.8):
         transform = tm.RandomHeadMotion(severity)
-        errors = [error(transform(make_image(x, affine)).data, x) for x in [data, rough] * 8]
+        stills = [data, rough] * 8
+        errors = [error(transform(make_image(still, affine)).data, still) for still in stills]
         assert np.median(errors) == pytest.approx(0.3 * severity**1.5, rel=0.25)
         quartiles += np.percentile(errors, (25, 75)).tolist()
-    assert all(a < b for a, b in itertools.pairwise(quartiles))
+    assert all(lower < higher for lower, higher in itertools.pairwise(quartiles))
     assert torch.equal(tm.RandomHeadMotion(0)(data), data)
 
 
 @pytest.mark.parametrize("kind", ["nod", "shake", "step", "drift", "tremor", "trace"])
 def test_each_kind_is_seeded_and_replays(kind):
-    transform = tm.RandomHeadMotion(kinds=kind, traces=[wander(duration=50)])
+    traces = [wander(duration=50)] if kind == "trace" else []
+    transform = tm.RandomHeadMotion(kinds=kind, traces=traces)
     results = []
     for seed in (1, 1, 2):
         torch.manual_seed(seed)
         results.append(transform(subject()))
-    first, same, other = (result["t1"].data for result in results)
-    assert torch.equal(first, same)
-    assert not torch.equal(first, other)
+    first = results[0]["t1"].data
+    assert torch.equal(first, results[1]["t1"].data)
+    assert not torch.equal(first, results[2]["t1"].data)
     assert torch.equal(tm.applied_transform(results[0])(subject())["t1"].data, first)
 
 

@@ -4,9 +4,9 @@ import argparse
 import sys
 from collections import Counter
 from pathlib import Path
-from typing import Any
 
 from ..transforms import recipe_names
+from ._arguments import Commands, add_batch_options
 
 _EXAMPLES = """examples:
   torchio-motion augment bids bids/derivatives/motion --recipe train --copies 3
@@ -14,7 +14,7 @@ _EXAMPLES = """examples:
   torchio-motion augment bids out --recipe mod5 --scheduler tcp://head-node:8786"""
 
 
-def register(commands: Any) -> None:
+def register(commands: Commands) -> None:
     parser = commands.add_parser(
         "augment",
         help="add motion to every scan of a dataset",
@@ -36,15 +36,6 @@ def register(commands: Any) -> None:
     parser.set_defaults(run=_run)
 
 
-def add_batch_options(parser: argparse.ArgumentParser, usual_workers: str) -> None:
-    add = parser.add_argument
-    add("--participant-label", nargs="+", default=(), metavar="LABEL", help="only these subjects")
-    where = parser.add_mutually_exclusive_group().add_argument
-    where("--workers", type=int, metavar="N", help=f"local processes (default: {usual_workers})")
-    where("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler instead")
-    add("--quiet", action="store_true", help="no progress bar")
-
-
 def _run(arguments: argparse.Namespace) -> int:
     from ..datasets import augment
 
@@ -63,16 +54,16 @@ def _run(arguments: argparse.Namespace) -> int:
         dry_run=arguments.dry_run,
         progress=not arguments.quiet,
     )
-    for source, cause in {o.source: o.error for o in outputs if o.error}.items():
+    failures = {output.source: output.error for output in outputs if output.error}
+    for source, cause in failures.items():
         named = cause if str(source) in cause else f"{source}: {cause}"
         print(f"torchio-motion: error: {named}", file=sys.stderr)
-    for output in outputs if arguments.dry_run else ():
-        print(f"{output.source} -> {output.path} ({output.status})")
     counts = Counter(output.status for output in outputs)
     summary = ", ".join(f"{count} {status}" for status, count in sorted(counts.items()))
-    print(
-        f"Would be: {summary}"
-        if arguments.dry_run
-        else f"{summary}; see {arguments.output / 'outputs.tsv'}"
-    )
-    return int("failed" in counts)
+    if arguments.dry_run:
+        for output in outputs:
+            print(f"{output.source} -> {output.path} ({output.status})")
+        print(f"Would be: {summary}")
+    else:
+        print(f"{summary}; see {arguments.output / 'outputs.tsv'}")
+    return 1 if failures else 0

@@ -1,34 +1,109 @@
 """Options that fight the motion."""
 
 import argparse
-from typing import Any
+import contextlib
+from collections.abc import Iterator
 
+from .._core.errors import FileError
 from ..compensation import FieldControl, Gating, ProspectiveCorrection, Reacquisition
-from ._motion_options import given, refuse
+from ..plan import Step
+from ..traces import read_trajectory
+from ..traces.source import IntervalError
+from ..transforms.measured import read_signal
+from ._arguments import given, refuse
+from ._motion_options import seed_of
 
-OPTIONS = ("prospective", "tracker_noise", "prediction", "gating", "reacquire", "field_control")
+_PROSPECTIVE = ("tracked_poses", "tracker_noise", "prediction")
+OPTIONS = ("prospective", *_PROSPECTIVE, "gating", "gating_signal", "reacquire", "field_control")
+# The number of scan times for which motion goes on when a gate makes the scan longer.
+_GATED_SCANS = 8
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("compensation (these combine)").add_argument
-    pair: dict[str, Any] = {"type": float, "nargs": 2}
-    add("--prospective", **pair, metavar=("INTERVAL", "LATENCY"), help="follow the head; seconds")
+    add(
+        "--prospective",
+        type=float,
+        nargs=2,
+        metavar=("INTERVAL", "LATENCY"),
+        help="follow the head; seconds",
+    )
+    add("--tracked-poses", metavar="FILE", help="follow this motion file instead of the true poses")
     add("--tracker-noise", type=float, metavar="SD", help="of its poses, in mm and degrees")
     add("--prediction", choices=("constant_velocity", "kalman"), help="to hide its latency")
-    add("--gating", **pair, metavar=("MM", "LATENCY"), help="wait until the head is this near rest")
+    add(
+        "--gating",
+        type=float,
+        nargs=2,
+        metavar=("MM", "LATENCY"),
+        help="wait until the head is this near rest",
+    )
+    add(
+        "--gating-signal",
+        metavar="FILE",
+        help="gate on this motion file, or on a table of time (s) and value (mm)",
+    )
     add("--reacquire", type=float, metavar="S", help="time to spend on the worst lines again")
     add("--field-control", action="store_true", default=None, help="steady the field with shims")
 
 
-def methods(arguments: argparse.Namespace) -> list[Any]:
-    found: list[Any] = []
+def steps(arguments: argparse.Namespace) -> list[Step]:
+    """The compensation that the options ask for."""
+    found: list[Step] = []
     if arguments.prospective:
-        errors = {"noise": arguments.tracker_noise or 0, "seed": arguments.seed}
-        found.append(
-            ProspectiveCorrection(*arguments.prospective, prediction=arguments.prediction, **errors)
-        )
+        found.append(_prospective(arguments))
     else:
-        refuse(given(arguments, ("tracker_noise", "prediction")), "without --prospective")
-    found += [Gating(*arguments.gating)] if arguments.gating else []
-    found += [] if arguments.reacquire is None else [Reacquisition(arguments.reacquire)]
-    return found + ([FieldControl(seed=arguments.seed)] if arguments.field_control else [])
+        refuse(given(arguments, _PROSPECTIVE), "without --prospective")
+    if arguments.gating:
+        found.append(_gating(arguments))
+    else:
+        refuse(given(arguments, ["gating_signal"]), "without --gating")
+    if arguments.reacquire is not None:
+        found.append(Reacquisition(arguments.reacquire))
+    if arguments.field_control:
+        found.append(FieldControl(seed=seed_of(arguments)))
+    return found
+
+
+def longest_scan(arguments: argparse.Namespace, duration: float) -> float:
+    """Seconds for which the head has to keep moving, if the sequence alone takes `duration`."""
+    scans = _GATED_SCANS if arguments.gating else 1
+    budget: float = arguments.reacquire or 0
+    return scans * duration + budget
+
+
+def _prospective(arguments: argparse.Namespace) -> ProspectiveCorrection:
+    poses = None
+    if arguments.tracked_poses is not None:
+        with _needing_times(arguments.tracked_poses):
+            poses = read_trajectory(arguments.tracked_poses)
+    interval, latency = arguments.prospective
+    return ProspectiveCorrection(
+        interval,
+        latency,
+        poses=poses,
+        noise=arguments.tracker_noise or 0,
+        prediction=arguments.prediction,
+        seed=seed_of(arguments),
+    )
+
+
+def _gating(arguments: argparse.Namespace) -> Gating:
+    signal = None
+    if arguments.gating_signal is not None:
+        with _needing_times(arguments.gating_signal):
+            signal = read_signal(arguments.gating_signal)
+    tolerance, latency = arguments.gating
+    return Gating(tolerance, latency, signal=signal)
+
+
+@contextlib.contextmanager
+def _needing_times(path: str) -> Iterator[None]:
+    """The usual advice is `--interval`, but that option belongs to `--trajectory`."""
+    try:
+        yield
+    except IntervalError:
+        raise FileError(
+            f"{path}: has no times; add them with"
+            " torchio-motion trajectory FILE --interval S --output NEW.tsv"
+        ) from None

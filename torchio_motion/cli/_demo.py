@@ -2,9 +2,8 @@
 
 import argparse
 from pathlib import Path
-from typing import Any
 
-from ._motion_options import given, refuse
+from ._arguments import Commands, given, refuse
 
 _INPUTS = {"head": ("image",), "worm": ("video",), "pet": ()}
 _DESCRIPTION = """Write a picture and an HTML report. Nothing is downloaded.
@@ -14,7 +13,7 @@ _DESCRIPTION = """Write a picture and an HTML report. Nothing is downloaded.
   pet   PET of an awake rat, compensated with poses from four cameras"""
 
 
-def register(commands: Any) -> None:
+def register(commands: Commands) -> None:
     parser = commands.add_parser("demo", help="see what motion does", description=_DESCRIPTION)
     add = parser.add_argument
     add("name", nargs="?", choices=list(_INPUTS), default="head", help="default: head")
@@ -35,5 +34,6 @@ def _run(arguments: argparse.Namespace) -> None:
 
     inputs = given(arguments, ("image", "video"))
     refuse(inputs.keys() - set(_INPUTS[arguments.name]), f"to the {arguments.name} demo")
-    picture = getattr(demos, arguments.name)(arguments.output, **inputs)
+    demo = getattr(demos, arguments.name)
+    picture = demo(arguments.output, **inputs)
     print(f"Wrote {picture} and {picture.with_name('report.html')}")

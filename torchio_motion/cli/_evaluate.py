@@ -8,6 +8,7 @@ from .._core.extras import require
 from .._core.files import refuse_overwrite
 from .._core.images import split_suffix
 from . import _evaluate_options as options
+from ._arguments import Commands
 
 if TYPE_CHECKING:
     from ..acquisition import Acquisition
@@ -22,7 +23,7 @@ _EXAMPLES = """examples:
   torchio-motion evaluate still.nii.gz --nods 2 5 10 --masks reference --report robustness.html"""
 
 
-def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
+def register(commands: Commands) -> None:
     parser = commands.add_parser(
         "evaluate",
         help="measure a scan's quality, alone or against a still one",
@@ -117,10 +118,11 @@ def _acquisition(
 
 
 def _print(results: "PairedResults", output_format: str) -> None:
+    import pandas
+
     from ..evaluation.report import cell_text
     from ..evaluation.tables import as_json, delimited
 
-    pandas = require("pandas", "evaluation")
     table = pandas.DataFrame([{"image": name, **row} for name, row in results.rows.items()])
     peaks = {name: errors.peaks() for name, errors in results.lines.items()}
     if output_format == "json":

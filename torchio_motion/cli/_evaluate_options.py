@@ -10,6 +10,7 @@ from .._core.files import read_json
 from .._core.images import sidecar_path
 from ..acquisition import Acquisition
 from ..acquisition.directions import DIRECTIONS
+from ._arguments import flag_of, given
 
 if TYPE_CHECKING:
     from ..evaluation.metrics.line_errors import Direction
@@ -87,9 +88,9 @@ def check_options(arguments: argparse.Namespace) -> None:
                 " --reference-labels too, or those alone"
             )
         return
-    for name in _NEED_REFERENCE:
-        if getattr(arguments, name) is not None:
-            raise MotionError(f"--{name.replace('_', '-')} needs --reference")
+    stray = list(given(arguments, _NEED_REFERENCE))
+    if stray:
+        raise MotionError(f"{flag_of(stray[0])} needs --reference")
     if arguments.registered:
         warn("--registered has no effect without --reference")
     if arguments.nods:

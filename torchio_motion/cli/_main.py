@@ -4,27 +4,51 @@ import argparse
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from .._core.errors import MotionError, MotionWarning
 from .._core.version import __version__
 from . import _augment, _demo, _evaluate, _simulate, _study, _track, _trajectory
 
 _COMMANDS = (_demo, _simulate, _evaluate, _trajectory, _augment, _study, _track)
+# The exit codes that shells use.
+_FAILED = 1
+_MISUSED = 2
+_INTERRUPTED = 130
 
 
 class _Parser(argparse.ArgumentParser):
-    def __init__(self, **kwargs: Any) -> None:
-        # No abbreviations: a later option would make a script's short form ambiguous.
-        formatter = argparse.RawDescriptionHelpFormatter
-        super().__init__(formatter_class=formatter, allow_abbrev=False, **kwargs)
+    def __init__(
+        self,
+        prog: str,
+        description: str,
+        usage: str | None = None,
+        epilog: str | None = None,
+        **_: object,  # From Python 3.14, argparse also hands down whether to use colour.
+    ) -> None:
+        super().__init__(
+            prog,
+            usage,
+            description,
+            epilog,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            # A later option would make a script's abbreviation ambiguous.
+            allow_abbrev=False,
+        )
 
     def error(self, message: str) -> NoReturn:
-        self.exit(2, f"{self.prog}: error: {message} (see --help)\n")
+        self.exit(_MISUSED, f"{self.prog}: error: {message} (see --help)\n")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command and return its exit code."""
+    """Run the `torchio-motion` command.
+
+    Args:
+        argv: The words after the command's name. The default is this process's own.
+
+    Returns:
+        The exit code, which is 0 on success.
+    """
     parser = _Parser(
         prog="torchio-motion",
         description="Simulate motion in MRI the way the scanner acquires it.",
@@ -48,8 +72,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             _say("error", "out of memory; try a smaller input")
         except KeyboardInterrupt:
             _say("error", "interrupted")
-            return 130
-    return 1
+            return _INTERRUPTED
+    return _FAILED
 
 
 def _say(kind: str, message: object) -> None:

@@ -4,7 +4,6 @@ import argparse
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -15,12 +14,17 @@ from .._core.errors import MotionError
 from ..motion.paradigms import AXES, PROFILES
 from ..traces import read_onsets
 from ..transforms.random_nods import jittered
+from ._arguments import flag_of, given, refuse
 
 _PARADIGMS: dict[str, Callable[..., motion.Trajectory]] = {
-    name: getattr(motion, name)
-    for name in ("nod", "shake", "tilt", "step", "drift", "tremor", "breathing")
+    "nod": motion.nod,
+    "shake": motion.shake,
+    "tilt": motion.tilt,
+    "step": motion.step,
+    "drift": motion.drift,
+    "tremor": motion.tremor,
+    "breathing": motion.breathing,
 }
-_GATED_SCANS = 8  # how many scan times periodic motion goes on for, when a gate lengthens the scan
 _SCHEDULE = ("nods", "count", "every", "onsets", "events", "trial_type", "jitter")
 _SHAPE = ("degrees", "axis", "translation", "center", "profile", "frequency", "period")
 OPTIONS = ("paradigm", *_SCHEDULE, *_SHAPE, "nod_duration")
@@ -48,12 +52,18 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     when("--events", metavar="TSV", help="events at the onsets of a BIDS events.tsv")
     add("--trial-type", metavar="NAME", help="which of those events")
     add("--jitter", type=float, metavar="0..1", help="move each onset at random, without overlap")
-    add("--seed", type=int, default=0, help="seed for anything random (default: 0)")
+    add("--seed", type=int, help="seed for anything random (default: 0)")
     add("--degrees", type=float, help="peak angle (default: the paradigm's; 15 for a nod)")
     add("--axis", choices=AXES, help="the axis to turn about (default: the paradigm's)")
-    triple: dict[str, Any] = {"type": float, "nargs": 3, "metavar": ("R", "A", "S")}
-    add("--translation", **triple, help="peak translation in mm")
-    add("--center", **triple, help="the pivot in world mm (default: the image centre)")
+    axes = ("R", "A", "S")
+    add("--translation", type=float, nargs=3, metavar=axes, help="peak translation in mm")
+    add(
+        "--center",
+        type=float,
+        nargs=3,
+        metavar=axes,
+        help="the pivot in world mm (default: the image centre)",
+    )
     add(
         "--nod-duration",
         "--event-duration",
@@ -66,55 +76,62 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add("--period", type=float, metavar="S", help="of breathing (default: 4)")
 
 
-def given(arguments: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:
-    """Those of the named options that the user set."""
-    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
+def seed_of(arguments: argparse.Namespace) -> int:
+    """The value of `--seed`, or its default."""
+    return checks.integer("--seed", arguments.seed or 0)
 
 
-def refuse(options: Any, reason: str) -> None:
-    """Refuse options that would otherwise be ignored."""
-    for name in options:
-        raise MotionError(f"--{name.replace('_', '-')} does not apply {reason}")
+def paradigm(arguments: argparse.Namespace, duration: float, end: float) -> Paradigm:
+    """Build the motion that the options describe.
 
-
-def paradigm(arguments: argparse.Namespace, scan_duration: float, gated: bool) -> Paradigm:
+    Args:
+        arguments: The command's options.
+        duration: Seconds that the sequence takes, over which events and a drift are spread.
+        end: Seconds until which the scan may go on, and periodic motion with it.
+    """
     name = arguments.paradigm or "nod"
     build = _PARADIGMS[name]
     accepted = inspect.signature(build).parameters
     shape = given(arguments, _SHAPE)
-    refuse([option for option in shape if option not in accepted], f"to {name}")
+    refuse(shape.keys() - accepted.keys(), f"to {name}")
+    no_events = np.empty(0)
     if "onsets" not in accepted:
         refuse(given(arguments, (*_SCHEDULE, "nod_duration")), f"to {name}, which never pauses")
-        longer = _GATED_SCANS if gated and name != "drift" else 1
-        return Paradigm(name, build(longer * scan_duration, **shape), np.empty(0), 0)
+        seconds = duration if name == "drift" else end
+        return Paradigm(name, build(seconds, **shape), no_events, 0)
     if name != "nod":
-        refuse(given(arguments, ("nods",)), f"to {name}; use --count")
-    length = 0.0
-    if "duration" in accepted:
-        length = accepted["duration"].default
-        if arguments.nod_duration is not None:
-            length = checks.number("--nod-duration", arguments.nod_duration, above=0)
-        shape["duration"] = length
-    else:
-        refuse(given(arguments, ("nod_duration",)), f"to {name}")
-    onsets = _onsets(arguments, scan_duration)
-    if arguments.jitter is not None:
-        amount = checks.number("--jitter", arguments.jitter, minimum=0, maximum=1)
-        rng = np.random.default_rng(checks.integer("--seed", arguments.seed))
-        onsets = jittered(onsets, length, scan_duration, amount, rng)
-    return Paradigm(name, build(onsets, **shape), onsets if length else np.empty(0), length)
+        refuse(given(arguments, ["nods"]), f"to {name}; use --count")
+    if "duration" not in accepted:
+        refuse(given(arguments, ["nod_duration"]), f"to {name}")
+        onsets = _jittered_onsets(arguments, duration, length=0)
+        return Paradigm(name, build(onsets, **shape), no_events, 0)
+    length = accepted["duration"].default
+    if arguments.nod_duration is not None:
+        length = checks.number("--nod-duration", arguments.nod_duration, above=0)
+    onsets = _jittered_onsets(arguments, duration, length)
+    return Paradigm(name, build(onsets, duration=length, **shape), onsets, length)
 
 
-def _onsets(arguments: argparse.Namespace, scan_duration: float) -> Array:
+def _jittered_onsets(arguments: argparse.Namespace, duration: float, length: float) -> Array:
+    onsets = _onsets(arguments, duration)
+    if arguments.jitter is None:
+        return onsets
+    amount = checks.number("--jitter", arguments.jitter, minimum=0, maximum=1)
+    return jittered(onsets, length, duration, amount, np.random.default_rng(seed_of(arguments)))
+
+
+def _onsets(arguments: argparse.Namespace, duration: float) -> Array:
     if arguments.events is not None:
         return read_onsets(arguments.events, arguments.trial_type)
-    refuse(given(arguments, ("trial_type",)), "without --events")
+    refuse(given(arguments, ["trial_type"]), "without --events")
     if arguments.onsets is not None:
         return checks.increasing("--onsets", arguments.onsets)
     if arguments.every is not None:
-        return motion.periodic(checks.number("--every", arguments.every, above=0), scan_duration)
-    for name, count in given(arguments, ("nods", "count")).items():
-        return motion.evenly_spaced(checks.integer(f"--{name}", count), scan_duration)
-    raise MotionError(
-        "say when the head moves, with --nods, --count, --every, --onsets or --trajectory"
-    )
+        return motion.periodic(checks.number("--every", arguments.every, above=0), duration)
+    name = "count" if arguments.nods is None else "nods"
+    count = getattr(arguments, name)
+    if count is None:
+        raise MotionError(
+            "say when the head moves, with --nods, --count, --every, --onsets or --trajectory"
+        )
+    return motion.evenly_spaced(checks.integer(flag_of(name), count), duration)

@@ -1,18 +1,24 @@
 """Options that describe the scanner."""
 
 import argparse
-from typing import Any
 
 from .._core.images import Scan, sidecar_path
 from ..acquisition import PRESETS, Acquisition, FieldChange
 from ..acquisition.directions import DIRECTIONS
 from ..acquisition.lines import VIEW_ORDERS
-from ._motion_options import given
+from ._arguments import given
+from ._motion_options import seed_of
 
 _SETTINGS = (
-    "phase_encode", "duration", "view_order", "coils", "acceleration", "calibration_lines", "snr",
+    "phase_encode",
+    "duration",
+    "view_order",
+    "coils",
+    "acceleration",
+    "calibration_lines",
+    "snr",
     "echo_time",
-)  # fmt: skip
+)
 OPTIONS = ("preset", "sidecar", "field", *_SETTINGS)
 
 
@@ -45,15 +51,22 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 
 def acquisition(arguments: argparse.Namespace, scan: Scan) -> Acquisition:
-    changes = given(arguments, _SETTINGS) | ({"seed": arguments.seed} if arguments.snr else {})
+    """The sequence that the options describe, with the duration that it has on this scan."""
+    changes = given(arguments, _SETTINGS)
+    if arguments.snr is not None:
+        changes["seed"] = seed_of(arguments)
     if arguments.sidecar is not None:
-        found = Acquisition.from_sidecar(
-            arguments.sidecar or sidecar_path(arguments.input), **changes
-        )
+        path = arguments.sidecar or sidecar_path(arguments.input)
+        found = Acquisition.from_sidecar(path, **changes)
     else:
         found = Acquisition.preset(arguments.preset or "mr-art", **changes)
-    return found if found.duration else found.for_image(scan.affine, scan.data.shape)
+    if found.duration is None:
+        return found.for_image(scan.affine, scan.data.shape)
+    return found
 
 
-def effects(arguments: argparse.Namespace) -> dict[str, Any]:
-    return {"field": FieldChange.read(arguments.field)} if arguments.field else {}
+def field(arguments: argparse.Namespace) -> FieldChange | None:
+    """The field change that `--field` names, if any."""
+    if arguments.field is None:
+        return None
+    return FieldChange.read(arguments.field)

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from ._augment import add_batch_options
+from ._arguments import Commands, add_batch_options
 
 _EXAMPLES = """examples:
   torchio-motion study mr-art --root ds004173
@@ -11,7 +11,7 @@ _EXAMPLES = """examples:
   torchio-motion study datasets/mr-art.toml --mriqc group_T1w.tsv"""
 
 
-def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
+def register(commands: Commands) -> None:
     parser = commands.add_parser(
         "study",
         help="compare real and simulated nodding over a dataset",

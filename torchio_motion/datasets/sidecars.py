@@ -1,62 +1,113 @@
 """A simulated image on disk, with the JSON sidecar that reproduces it."""
 
-import inspect
+import json
+from collections.abc import Callable
 from pathlib import Path
-from types import SimpleNamespace
-from typing import Any
+from typing import NoReturn
 
+import numpy as np
 import torch
 
 from .._core import checks
+from .._core.checks import PlainData
 from .._core.errors import FileError, MotionError, collected_notes
 from .._core.files import PathLike, atomic, json_text, read_json, refuse_overwrite
 from .._core.images import Scan, sidecar_path, write_image
 from .._core.version import __version__
-from ..transforms import TrajectoryMotion
-from ..transforms.baseline import _SeededBaseline
-from ..transforms.torchio_base import plain
+from ..acquisition import Acquisition
+from ..acquisition.directions import Direction
+from ..transforms import FixedMotionTransform, MotionTransform, TrajectoryMotion, TransformOptions
+from ..transforms.baseline import SeededBaseline
 
-__all__ = ["KEY", "check_output", "describe", "load_simulation", "write_output"]
+__all__ = [
+    "KEY",
+    "check_output",
+    "check_storable",
+    "describe",
+    "load_simulation",
+    "no_motion",
+    "write_output",
+]
 
 KEY = "MotionSimulation"
 _FORMAT_VERSION = 1
+_VOXEL_AXES: tuple[Direction, ...] = ("i", "j", "k")
 
 
-def _replayed(kind: Any) -> list[str]:
-    return [
-        name
-        for name in inspect.signature(kind.__init__).parameters
-        if name not in ("self", "kwargs")
-    ]
+def no_motion(scan: Scan) -> TrajectoryMotion:
+    """The transform that stands for a scan which `p` has skipped. It returns the input's values."""
+    # Any direction will do, except one along an axis of length 1.
+    longest_axis = int(np.argmax(scan.data.shape[1:]))
+    return TrajectoryMotion(acquisition=Acquisition(_VOXEL_AXES[longest_axis]), reference="none")
 
 
-def describe(transform: Any, scan: Scan, **details: Any) -> dict[str, Any]:
-    """The sidecar entry for a run: all that is needed to repeat it, and `details` for readers."""
-    kind: Any = TrajectoryMotion if isinstance(transform, TrajectoryMotion) else _SeededBaseline
-    replay = {
-        name: plain(getattr(transform, name))
-        for name in _replayed(kind)
-        if getattr(transform, name) is not None
-    }
-    if replay.get("compensation"):
-        with collected_notes():  # the simulation has given them already
-            details["report"] = transform.report(
-                SimpleNamespace(affine=scan.affine, shape=scan.data.shape)
-            ).to_dict()
-    software = f"torchio-motion {__version__}"
-    entry = {"version": _FORMAT_VERSION, "software": software, **details}
-    return {KEY: {**entry, "transform": replay}}
+def check_storable(transform: MotionTransform) -> None:
+    """Refuse a transform with an argument that JSON cannot hold.
+
+    Raises:
+        MotionError: It has a user's own compensation step, or coil maps as an array.
+    """
+    json.dumps(transform.arguments(), default=_refuse_to_store)
 
 
-def load_simulation(path: PathLike) -> TrajectoryMotion:
-    """The transform that made a simulated image, from that image's JSON sidecar."""
+def describe(
+    transform: FixedMotionTransform, scan: Scan, details: PlainData
+) -> dict[str, dict[str, object]]:
+    """Make the sidecar of a run.
+
+    Args:
+        transform: The transform that is applied to `scan`.
+        scan: The input, on whose grid any compensation is reported.
+        details: More entries for the reader, which a replay does not use.
+
+    Returns:
+        All that is needed to repeat the run, under `KEY`.
+
+    Raises:
+        MotionError: A sidecar cannot hold this transform.
+    """
+    check_storable(transform)
+    entry = {"version": _FORMAT_VERSION, "software": f"torchio-motion {__version__}", **details}
+    if isinstance(transform, TrajectoryMotion):
+        if transform.compensation:
+            # The simulation gives the same warnings.
+            with collected_notes():
+                entry["report"] = transform.plan(scan.affine, scan.data.shape).report().to_dict()
+        stored = {name: getattr(transform, name) for name in _replayed(TrajectoryMotion)}
+        arguments = TrajectoryMotion(**stored).arguments()
+    elif isinstance(transform, SeededBaseline):
+        arguments = transform.arguments()
+    else:
+        raise MotionError(
+            f"a sidecar cannot hold a {type(transform).__name__}: draw a TrajectoryMotion instead"
+        )
+    entry["transform"] = {name: value for name, value in arguments.items() if value is not None}
+    return {KEY: entry}
+
+
+def load_simulation(path: PathLike) -> FixedMotionTransform:
+    """Rebuild the transform that made a simulated image.
+
+    Args:
+        path: The JSON sidecar that `simulate` or `augment` wrote beside the image.
+
+    Returns:
+        A `TrajectoryMotion`, or TorchIO's own motion with its seed if that made the image.
+
+    Raises:
+        FileError: The file is not such a sidecar, or is damaged or too new.
+    """
     entry = read_json(path).get(KEY)
     if not isinstance(entry, dict):
         raise FileError(f"{path}: has no {KEY} entry, so it is not the sidecar of a simulation")
     try:
         checks.format_version(KEY, entry.get("version"), _FORMAT_VERSION)
-        kind: Any = _SeededBaseline if "options" in entry.get("transform", ()) else TrajectoryMotion
-        return kind(**checks.known_keys("transform", entry.get("transform"), _replayed(kind)))
+        is_baseline = "options" in entry.get("transform", ())
+        kind = SeededBaseline if is_baseline else TrajectoryMotion
+        arguments = checks.known_keys("transform", entry.get("transform"), _replayed(kind))
+        # The constructor checks the values, whose types are not known before the file is read.
+        build: Callable[..., FixedMotionTransform] = kind
+        return build(**arguments)
     except (MotionError, TypeError) as error:
         raise FileError(f"{path}: {error}") from None
 
@@ -77,8 +128,28 @@ def check_output(output: PathLike, source: PathLike) -> None:
         )
 
 
-def write_output(output: Path, data: torch.Tensor, like: Scan, sidecar: dict[str, Any]) -> None:
-    """Write both files in full before either takes its name, the sidecar last."""
+def write_output(output: Path, data: torch.Tensor, like: Scan, sidecar: PlainData) -> None:
+    """Write an image and its sidecar in full before either takes its name, the sidecar last."""
     with atomic(sidecar_path(output)) as text, atomic(output) as image:
         write_image(image, data, like)
         text.write_text(json_text(sidecar), encoding="utf-8")
+
+
+def _replayed(kind: type[MotionTransform]) -> list[str]:
+    """The arguments that say what a transform does, without those that say when and where."""
+    return [name for name in kind.keywords() if name not in TransformOptions.__annotations__]
+
+
+def _refuse_to_store(value: object) -> NoReturn:
+    if isinstance(value, np.ndarray):
+        raise MotionError(
+            "a sidecar cannot hold coil maps: give sensitivities as the path of a .npy"
+        )
+    name = getattr(value, "__name__", type(value).__name__)
+    if callable(value):
+        raise MotionError(
+            f"a sidecar cannot hold your own compensation step {name}, so the output could not be"
+            " reproduced: make it a dataclass that derives from plan.Method, or call the"
+            " transform and save its result"
+        )
+    raise MotionError(f"a sidecar cannot hold a {name}")

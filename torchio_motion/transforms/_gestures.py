@@ -1,72 +1,150 @@
-"""The kinds of motion that `RandomHeadMotion` draws, before they are scaled to a severity."""
+"""The kinds of motion that `RandomHeadMotion` draws, before they are scaled to a severity.
 
+`attempt` counts the draws that could not do enough harm. A later attempt moves more often, or
+nearer to the middle of the scan.
+"""
+
+import math
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
 from .._core.checks import Array
 from ..motion import Trajectory, loop, paradigms, pose_math, rereference
-from ._severity import Gesture
+from ._gesture import Gesture
 
-KINDS = ("nod", "shake", "step", "drift", "tremor")
-_TURN = 0.1  # radians; any size will do
+Kind: TypeAlias = Literal["nod", "shake", "step", "drift", "tremor", "trace"]
+KINDS: tuple[Kind, ...] = get_args(Kind)
+
+# Any size will do, since the gesture is scaled afterwards.
+_TURN_RADIANS = 0.1
+_EVENT_DEGREES = 10
+# The pivot in the neck, in mm along R, A and S from the centre of the image.
+_NECK_MEAN = (0, -15, -50)
+_NECK_SD = (2, 8, 15)
+# Pitch, roll and yaw, then R, A and S: mostly pitch, and about a millimetre to the degree.
+_AXIS_WEIGHTS = (1, 0.5, 0.6, 20, 30, 40)
+_MOST_EVENTS = 10
+_MOST_STEPS = 4
+_EVENT_SHARE_OF_SCAN = (0.005, 0.016)
+_DRIFT_SECONDS_PER_SAMPLE = 0.04
+_TREMOR_HERTZ = (3, 7)
+# Straight lines between this many samples stay within 2% of a sine's amplitude.
+_TREMOR_SAMPLES_PER_CYCLE = 16
+_PITCH_AND_YAW = (0, 2)
 
 
-def gesture(
-    kind: str,
+@dataclass(frozen=True, eq=False)
+class Timing:
+    """When the motion has to be known. All times are in seconds.
+
+    Attributes:
+        duration: The time that the sequence takes.
+        end: The time until which lines may be read, which reacquisition makes later.
+        moments: The only times at which the pose matters, or `None` if it matters at all times.
+    """
+
+    duration: float
+    end: float
+    moments: Array | None
+
+    def samples(self, interval: float) -> Array:
+        """The times at which to sample a motion that needs a pose every `interval` seconds."""
+        if self.moments is not None:
+            return self.moments
+        return np.arange(0, self.end, interval)
+
+
+def draw_gesture(
+    kind: Kind,
     rng: np.random.Generator,
     attempt: int,
-    times: Array,
-    duration: float,
+    timing: Timing,
     traces: Sequence[Trajectory],
 ) -> Gesture:
-    """`times` are those at which continuous motion has to be known."""
+    """Draw one motion of this kind."""
     if kind == "trace":
-        return _window(traces[int(rng.integers(len(traces)))], rng, times, duration)
-    neck = rng.normal((0, -15, -50), (2, 8, 15))
-    if kind in ("nod", "shake"):
-        shape = getattr(paradigms, kind)(*_schedule(rng, attempt, duration), profile="smooth")
-        vectors = np.radians(shape.degrees) * rng.choice((-1, 1))
-        return Gesture(shape.times, vectors, 0 * vectors, neck, returns=True)
+        trace = traces[int(rng.integers(len(traces)))]
+        return _window(trace, rng, timing)
+    neck = rng.normal(_NECK_MEAN, _NECK_SD)
     if kind == "step":
-        spread = 0.45 / (1 + attempt / 2)
-        onsets = duration * np.sort(0.5 + rng.uniform(-spread, spread, rng.integers(1, 5)))
-        poses = np.vstack([np.zeros(6), _directions(rng, len(onsets))]).cumsum(axis=0)
-        return Gesture(np.append(0, onsets), poses[:, :3], poses[:, 3:], neck, "hold")
-    if kind == "drift":  # steady, with some wandering
-        waves = np.arange(1, 6 + 2 * attempt)
-        bends = (
-            np.sin(np.outer(times / duration, np.pi * waves)) * min(0.3 + 0.3 * attempt, 3) / waves
-        )
-        poses = np.column_stack([times / duration, bends]) @ _directions(rng, len(waves) + 1)
-        return Gesture(times, poses[:, :3], poses[:, 3:], neck)
-    # A tremor's phase wanders, so that it does not lock to the rhythm of the lines.
-    steps = np.diff(times, prepend=0)
-    phase = 2 * np.pi * rng.uniform(3, 7) * times + rng.normal(0, np.sqrt(steps)).cumsum()
-    vectors = np.outer(np.sin(phase), _TURN * np.eye(3)[rng.choice((0, 2))])
-    return Gesture(times, vectors, 0 * vectors, neck, returns=True)
+        return _steps(rng, attempt, timing, neck)
+    if kind == "drift":
+        return _drift(rng, attempt, timing, neck)
+    if kind == "tremor":
+        return _tremor(rng, timing, neck)
+    onsets, length = _schedule(rng, attempt, timing)
+    paradigm = paradigms.nod if kind == "nod" else paradigms.shake
+    events = paradigm(onsets, _EVENT_DEGREES, length, profile="smooth")
+    vectors = np.radians(events.degrees) * rng.choice((-1, 1))
+    return Gesture(events.times, vectors, np.zeros_like(vectors), neck, returns=True)
 
 
-def _directions(rng: np.random.Generator, count: int) -> Array:
-    """Six-axis moves, with most rotation in pitch and about a millimetre to the degree."""
-    return _TURN * rng.normal(size=(count, 6)) * (1, 0.5, 0.6, 20, 30, 40)
-
-
-def _schedule(
-    rng: np.random.Generator, attempt: int, duration: float
-) -> tuple[Array, float, float]:
-    """Onsets, degrees and length of events that do not overlap."""
-    count = int(rng.integers(1, 11)) + 2 * attempt
+def _schedule(rng: np.random.Generator, attempt: int, timing: Timing) -> tuple[Array, float]:
+    """The onsets and the length of events that do not overlap."""
+    duration = timing.duration
+    count = int(rng.integers(1, _MOST_EVENTS + 1)) + 2 * attempt
     span = duration / (1 + attempt / 4)
-    length = min(duration * rng.uniform(0.005, 0.016) * (1 + attempt / 2), span / count)
+    length = duration * rng.uniform(*_EVENT_SHARE_OF_SCAN) * (1 + attempt / 2)
+    length = min(length, span / count)
     gaps = np.sort(rng.uniform(0, max(span - count * length, 0), count))
-    return (duration - span) / 2 + gaps + length * np.arange(count), 10, length
+    onsets = (duration - span) / 2 + gaps + length * np.arange(count)
+    # The subject does not know that the sequence has ended, so the schedule starts again.
+    rounds = duration * np.arange(math.ceil(timing.end / duration))
+    repeated = (rounds[:, None] + onsets).ravel()
+    return repeated[repeated < timing.end], length
 
 
-def _window(trace: Trajectory, rng: np.random.Generator, times: Array, duration: float) -> Gesture:
-    if trace.duration < duration:
-        trace = loop(trace, 2 * trace.duration + duration)
-    start = trace.times[0] + rng.uniform(0, trace.duration - duration)
-    part = rereference(trace.at(start + times), start + duration / 2)
+def _steps(rng: np.random.Generator, attempt: int, timing: Timing, neck: Array) -> Gesture:
+    spread = 0.45 / (1 + attempt / 2)
+    count = int(rng.integers(1, _MOST_STEPS + 1))
+    onsets = timing.duration * np.sort(0.5 + rng.uniform(-spread, spread, count))
+    poses = np.vstack([np.zeros(6), _moves(rng, count)]).cumsum(axis=0)
+    return Gesture(np.append(0, onsets), poses[:, :3], poses[:, 3:], neck, "hold")
+
+
+def _drift(rng: np.random.Generator, attempt: int, timing: Timing, neck: Array) -> Gesture:
+    """A steady move, plus slow waves that make it wander."""
+    times = timing.samples(_DRIFT_SECONDS_PER_SAMPLE)
+    progress = times / timing.duration
+    half_waves = np.arange(1, 6 + 2 * attempt)
+    wandering = min(0.3 + 0.3 * attempt, 3)
+    bends = np.sin(np.outer(progress, np.pi * half_waves)) * wandering / half_waves
+    poses = np.column_stack([progress, bends]) @ _moves(rng, len(half_waves) + 1)
+    return Gesture(times, poses[:, :3], poses[:, 3:], neck)
+
+
+def _tremor(rng: np.random.Generator, timing: Timing, neck: Array) -> Gesture:
+    frequency = rng.uniform(*_TREMOR_HERTZ)
+    times = timing.samples(1 / (frequency * _TREMOR_SAMPLES_PER_CYCLE))
+    # The phase wanders by 1 rad² a second, so that it does not lock to the rhythm of the lines.
+    wandering = rng.normal(0, np.sqrt(np.diff(times, prepend=0))).cumsum()
+    phase = 2 * np.pi * frequency * times + wandering
+    axis = np.eye(3)[rng.choice(_PITCH_AND_YAW)]
+    vectors = np.outer(np.sin(phase), _TURN_RADIANS * axis)
+    return Gesture(times, vectors, np.zeros_like(vectors), neck, returns=True)
+
+
+def _moves(rng: np.random.Generator, count: int) -> Array:
+    """`(count, 6)` rotation vectors in radians and shifts in mm."""
+    return _TURN_RADIANS * rng.normal(size=(count, 6)) * np.array(_AXIS_WEIGHTS)
+
+
+def _window(trace: Trajectory, rng: np.random.Generator, timing: Timing) -> Gesture:
+    """A stretch of a recording, relative to its pose in the middle of the sequence."""
+    if trace.duration < timing.end:
+        trace = loop(trace, 2 * trace.duration + timing.end)
+    start = float(trace.times[0] + rng.uniform(0, trace.duration - timing.end))
+    if timing.moments is None:
+        part = trace.cut(start, start + timing.end)
+        times = part.times - start
+        interpolation = trace.interpolation
+    else:
+        part = trace.at(start + timing.moments)
+        times = timing.moments
+        interpolation = "linear"
+    part = rereference(part, start + timing.duration / 2)
     vectors = pose_math.rotation_vectors(pose_math.rotation_matrices(part.degrees))
-    return Gesture(times, vectors, part.translation, np.zeros(3))
+    return Gesture(times, vectors, part.translation, np.zeros(3), interpolation)

@@ -1,38 +1,79 @@
 """The motion in a subject's history."""
 
-from typing import Any
+from collections.abc import Mapping, Sequence
+
+import torchio as tio
 
 from .._core.errors import MotionError
 from ..motion import Trajectory
-from .torchio_base import VERSION, _Common, rebuilt
+from ._plain import FIXED_KINDS, rebuilt
+from ._two_halves import FixedMotionTransform
+from .fixed import TrajectoryMotion
+from .torchio_base import VERSION
 
 
-def applied_transform(subject: Any, image: str | None = None) -> Any:
-    """The last motion in a subject's history, as a fixed transform that repeats it exactly.
+def applied_transform(subject: tio.Subject, image: str | None = None) -> FixedMotionTransform:
+    """Find the last motion in a subject's history.
 
-    `image` names the image to ask about, if the subject's images did not share one motion.
+    Args:
+        subject: The output of a transform.
+        image: The name of the image to ask about, if the images did not share one motion.
+
+    Returns:
+        A fixed transform that repeats the motion exactly.
+
+    Raises:
+        MotionError: The history holds no motion.
     """
     for step in reversed(getattr(subject, "applied_transforms", [])):
-        if VERSION == 1 and step[0] in _Common.fixed_kinds:
-            include = step[1].get("include")
-            exclude = step[1].get("exclude") or ()
-            if image is None or (image not in exclude and (include is None or image in include)):
-                return _Common.fixed_kinds[step[0]](**step[1])
-        elif VERSION == 2 and isinstance(motions := step.params.get("motions"), dict):
-            for name, entry in motions.items():
-                if entry and image in (None, name):
-                    return rebuilt(entry)
+        if VERSION == 1:
+            name, arguments = step
+            found = _in_version_1(name, arguments, image)
+        else:
+            found = _in_version_2(step.params, image)
+        if found is not None:
+            return found
     raise MotionError(
         "subject has no motion in its history: p skipped the transform, or this is not a Subject"
     )
 
 
-def applied_trajectory(subject: Any, image: str | None = None) -> Trajectory:
-    """The trajectory of `applied_transform`.
+def applied_trajectory(subject: tio.Subject, image: str | None = None) -> Trajectory:
+    """Return the trajectory of `applied_transform`, which takes the same arguments.
 
     `kspace.acquired_trajectory` turns it into the aligned world pose of each k-space plane.
+
+    Raises:
+        MotionError: The history holds no motion, or TorchIO's own.
     """
     transform = applied_transform(subject, image)
-    if not hasattr(transform, "trajectory"):
+    if not isinstance(transform, TrajectoryMotion):
         raise MotionError("TorchIO's own motion has no trajectory")
     return transform.trajectory
+
+
+def _in_version_1(
+    name: str, arguments: Mapping[str, object], image: str | None
+) -> FixedMotionTransform | None:
+    if name not in FIXED_KINDS:
+        return None
+    if image is not None:
+        include = arguments.get("include")
+        exclude = arguments.get("exclude")
+        if isinstance(include, Sequence) and image not in include:
+            return None
+        if isinstance(exclude, Sequence) and image in exclude:
+            return None
+    return rebuilt(name, arguments)
+
+
+def _in_version_2(
+    parameters: Mapping[str, object], image: str | None
+) -> FixedMotionTransform | None:
+    motions = parameters.get("motions")
+    if not isinstance(motions, dict):
+        return None
+    for name, entry in motions.items():
+        if entry is not None and image in (None, name):
+            return rebuilt(entry["transform"], entry["arguments"])
+    return None

@@ -1,20 +1,35 @@
 """People who are all told to nod, and all do it differently."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Unpack
 
 import numpy as np
+import torch
 
 from .._core import checks
-from ..motion import evenly_spaced
-from ._random import _DrawnMotion
-from ._severity import Gesture
+from .._core.checks import Array, ArrayLike
+from .._core.errors import MotionError
+from ..acquisition.acquisition import AcquisitionLike, as_acquisition
+from ..motion import Trajectory, evenly_spaced
+from ._gesture import Gesture
+from ._options import DrawOptions
+from ._random import RandomScanTransform, with_new_noise
+from ._seeding import Seed, as_generator
 from .fixed import TrajectoryMotion
-from .torchio_base import torch_seeded_generator
 
+# How far each sample lies through its nod.
 _PHASE = np.linspace(0, 1, 17)
+_MOST_NODS = 1000
+_LARGEST_DEGREES = 45
+_REACTION_SECONDS = (0.3, 1.2)
+# The pivot in the neck, in mm along R, A and S from the centre of the image.
+_NECK_MEAN = (0, -15, -60)
+_NECK_SD = (0, 8, 15)
+# The SD of the logarithm of a quantity, between one person's nods.
+_SPREAD_BETWEEN_NODS = 0.2
 
 
-class PopulationNodMotion(_DrawnMotion):
+class PopulationNodMotion(RandomScanTransform):
     """Draw a person, who then nods on evenly spaced cues.
 
     Amplitude, nod duration and imperfect return are log-normal between people, and vary by a
@@ -22,54 +37,67 @@ class PopulationNodMotion(_DrawnMotion):
     The recipe `mr-art-population` has values calibrated on MR-ART.
 
     Args:
-        num_nods: A number, or several to draw from.
+        num_nods: The number of nods, or several numbers to draw from.
         degrees: The median person's peak pitch.
         nod_duration: The median person's seconds per nod.
         slip: The median SD of the pitch at which a nod ends, as a share of its amplitude.
         spread: The SD of the logarithm of each of those three between people.
-        acquisition: The sequence; by default anterior to posterior in 316 s.
-        **kwargs: `shared`, and the keywords of `TrajectoryMotion`.
+        acquisition: The sequence. The default runs from anterior to posterior in 316 s.
+        **kwargs: See `DrawOptions`. They are `shared` and the keywords of `TrajectoryMotion`.
+            The default `reference` is `"aligned"`.
     """
 
     def __init__(
         self,
-        num_nods: int | tuple[int, ...] = (5, 10),
+        num_nods: int | Sequence[int] = (5, 10),
         degrees: float = 8,
         nod_duration: float = 4,
         slip: float = 0.05,
         spread: float = 0.4,
-        acquisition: Any = None,
-        **kwargs: Any,
+        acquisition: AcquisitionLike = None,
+        **kwargs: Unpack[DrawOptions],
     ) -> None:
-        super().__init__(acquisition=acquisition, **kwargs)
-        counts: Any = num_nods if isinstance(num_nods, list | tuple) else [num_nods]
-        self.num_nods = [checks.integer("num_nods", n, maximum=1000) for n in counts or [None]]
-        self.degrees = checks.number("degrees", degrees, minimum=0, maximum=45)
+        super().__init__(acquisition, **kwargs)
+        counts = num_nods if isinstance(num_nods, Sequence) else [num_nods]
+        if not counts:
+            raise MotionError("num_nods is empty")
+        self.num_nods = [checks.integer("num_nods", count, maximum=_MOST_NODS) for count in counts]
+        self.degrees = checks.number("degrees", degrees, minimum=0, maximum=_LARGEST_DEGREES)
         self.nod_duration = checks.number("nod_duration", nod_duration, above=0)
         self.slip = checks.number("slip", slip, minimum=0, maximum=1)
         self.spread = checks.number("spread", spread, minimum=0, maximum=2)
         self.args_names += ["num_nods", "degrees", "nod_duration", "slip", "spread"]
 
-    def sample(self) -> TrajectoryMotion:
-        """Draw one person's scan as a fixed transform."""
-        return self._draw(torch_seeded_generator())
+    def draw(self, data: torch.Tensor, affine: ArrayLike, rng: Seed = None) -> TrajectoryMotion:
+        """Draw a person's scan, which does not depend on the image. This does not roll `p`."""
+        return self._person(as_generator(rng))
 
-    def _draw(self, rng: np.random.Generator, *image: Any) -> TrajectoryMotion:
-        options = self._passed_on(rng)
-        duration = options["acquisition"].known_duration
-        amplitude, length, slip = np.exp(self.spread * rng.normal(size=3))
-        delay = rng.uniform(0.3, 1.2)
-        neck = rng.normal((0, -15, -60), (0, 8, 15))
+    def sample(self) -> TrajectoryMotion:
+        """Draw without an image, following `torch.manual_seed`."""
+        return self._person(as_generator())
+
+    def _person(self, rng: np.random.Generator) -> TrajectoryMotion:
+        acquisition = with_new_noise(as_acquisition(self.acquisition), rng)
+        options = self._drawn_options(rng)
+        trajectory = self._nodding(rng, acquisition.known_duration)
+        return TrajectoryMotion(trajectory, acquisition, self.reference or "aligned", **options)
+
+    def _nodding(self, rng: np.random.Generator, duration: float) -> Trajectory:
+        size_factor, length_factor, slip_factor = np.exp(self.spread * rng.normal(size=3))
+        reaction = rng.uniform(*_REACTION_SECONDS)
+        neck = rng.normal(_NECK_MEAN, _NECK_SD)
         count = self.num_nods[rng.integers(len(self.num_nods))]
-        room = duration / (count + 1)
-        sizes = np.minimum(self.degrees * amplitude * rng.lognormal(0, 0.2, count), 45)
-        lengths = np.minimum(self.nod_duration * length * rng.lognormal(0, 0.2, count), room / 2)
-        onsets = evenly_spaced(count, duration) + np.minimum(
-            delay * rng.lognormal(0, 0.2, count), room / 4
-        )
-        rests = np.append(0, self.slip * slip * sizes * rng.normal(size=count))
+
+        def for_each_nod(median: float, limit: float) -> Array:
+            return np.minimum(median * rng.lognormal(0, _SPREAD_BETWEEN_NODS, count), limit)
+
+        between_cues = duration / (count + 1)
+        sizes = for_each_nod(self.degrees * size_factor, _LARGEST_DEGREES)
+        lengths = for_each_nod(self.nod_duration * length_factor, between_cues / 2)
+        onsets = evenly_spaced(count, duration) + for_each_nod(reaction, between_cues / 4)
+        rests = np.append(0, self.slip * slip_factor * sizes * rng.normal(size=count))
         settling = rests[:-1, None] + np.diff(rests)[:, None] * np.sin(np.pi / 2 * _PHASE) ** 2
         pitch = np.append(0, settling + sizes[:, None] * np.sin(np.pi * _PHASE) ** 2)
         vectors = np.outer(np.radians(pitch), (1, 0, 0))
         times = np.append(0, onsets[:, None] + lengths[:, None] * _PHASE)
-        return TrajectoryMotion(Gesture(times, vectors, 0 * vectors, neck).trajectory(1), **options)
+        return Gesture(times, vectors, np.zeros_like(vectors), neck).trajectory(1)

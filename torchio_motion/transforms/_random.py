@@ -1,46 +1,73 @@
 """What the random transforms that use our engine have in common."""
 
 import dataclasses
-from typing import Any
+from typing import TypeGuard, Unpack
 
 import numpy as np
 
 from .._core import checks
-from ..acquisition.acquisition import as_acquisition
-from .fixed import checked_effects
-from .torchio_base import _RandomMotion
+from .._core.errors import warn
+from ..acquisition import Acquisition
+from ..acquisition.acquisition import AcquisitionLike, as_acquisition
+from ..compensation import FieldControl, Gating, ProspectiveCorrection
+from ..plan import REFERENCES, Reference, Step
+from ._effects import TransformWithEffects
+from ._options import ScanOptions
+from ._two_halves import RandomMotionTransform
+
+_NOISE_SEEDS = 2**31
 
 
-class _DrawnMotion(_RandomMotion):
-    """Holds what goes unchanged to each `TrajectoryMotion` that is drawn."""
+class RandomScanTransform(TransformWithEffects, RandomMotionTransform):
+    """Holds what goes to each `TrajectoryMotion` that is drawn. Each draw has noise of its own."""
+
+    # A pickle of release 0.1.0 has no value of its own.
+    reference: Reference | None = None
 
     def __init__(
         self,
+        acquisition: AcquisitionLike = None,
         *,
-        acquisition: Any = None,
         shared: bool = True,
-        compensation: Any = None,
-        field: Any = None,
-        deformation: Any = None,
-        preserve_zeros: bool = False,
-        **kwargs: Any,
+        reference: Reference | None = None,
+        **kwargs: Unpack[ScanOptions],
     ) -> None:
         super().__init__(**kwargs)
-        self.acquisition: Any = None if acquisition is None else as_acquisition(acquisition)
+        self.acquisition = None if acquisition is None else as_acquisition(acquisition)
         self.shared = checks.flag("shared", shared)
-        effects = checked_effects(compensation, field, deformation, preserve_zeros)
-        self.__dict__.update(effects)
-        self._effect_names = list(effects)
-        self.args_names = ["acquisition", "shared", *effects]
+        self.args_names = ["acquisition", "shared", *self.args_names]
+        if reference is not None:
+            self.reference = checks.choice("reference", reference, REFERENCES)
+            self.args_names.append("reference")
+        self._warn_of_seeds()
 
-    def _passed_on(self, rng: np.random.Generator, acquisition: Any = None) -> dict[str, Any]:
-        """Each draw has noise of its own."""
-        sequence = as_acquisition(acquisition or self.acquisition)
-        if sequence.snr or sequence.phase:
-            sequence = dataclasses.replace(sequence, seed=int(rng.integers(2**31)))
-        options = {name: getattr(self, name) for name in self._effect_names}
-        options["compensation"] = [
-            dataclasses.replace(m, seed=int(rng.integers(2**31))) if hasattr(m, "seed") else m
-            for m in options["compensation"] or ()
-        ]
-        return options | {"acquisition": sequence}
+    def _warn_of_seeds(self) -> None:
+        seeded = [self.acquisition, *filter(_has_seed, self.compensation or ())]
+        for part in seeded:
+            if part is not None and part.seed:
+                warn(
+                    f"seed={part.seed} on {type(part).__name__} has no effect in"
+                    f" {type(self).__name__}, where each draw has noise of its own"
+                )
+
+    def _drawn_options(self, rng: np.random.Generator) -> ScanOptions:
+        """The keywords for one draw, with a new seed for each of our noisy steps."""
+        steps: list[Step] = []
+        for step in self.compensation or ():
+            if _has_seed(step):
+                steps.append(dataclasses.replace(step, seed=int(rng.integers(_NOISE_SEEDS))))
+            else:
+                steps.append(step)
+        return {**self.effects, "compensation": steps, "preserve_zeros": self.preserve_zeros}
+
+
+def with_new_noise(acquisition: Acquisition, rng: np.random.Generator) -> Acquisition:
+    """Give an acquisition a new seed, if it has noise or a phase to draw."""
+    if not acquisition.snr and not acquisition.phase:
+        return acquisition
+    return dataclasses.replace(acquisition, seed=int(rng.integers(_NOISE_SEEDS)))
+
+
+def _has_seed(step: Step) -> TypeGuard[FieldControl | Gating | ProspectiveCorrection]:
+    """A user's own step is passed on as it is, since we cannot know how to copy it."""
+    return isinstance(step, FieldControl | Gating | ProspectiveCorrection)

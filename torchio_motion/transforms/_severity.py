@@ -1,156 +1,166 @@
 """Severity as a promise about the result, and scaling a motion until it keeps that promise."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from .._core.checks import Array
 from ..kspace.harm import HarmModel
 from ..motion import Trajectory, pose_math
-from ..motion.scores import BALL_RADIUS
 from ..plan.alignment import apparent_pose
 from ..plan.encoding import Encoding
+from ._gesture import Gesture
 
-_UNUSABLE = 0.3
+_UNUSABLE_ERROR = 0.3
 _POWER = 1.5
-_LARGEST = np.radians(25)  # or as far in mm as that takes a point of the scalp
+_LARGEST_SIZE = float(np.radians(25))
 _ATTEMPTS = 10
+# An attempt is accepted if it reaches this share of the error that was asked for.
+_ENOUGH = 0.9
+# The apparent pose moves nearly in step with the amplitude, so two rounds settle both.
+_ALIGNMENT_ROUNDS = 2
+_SETTLED_CHANGE = 0.1
+_SEARCH_RANGE = 1000
+_SEARCH_STEPS = 8
+_SEARCH_TOLERANCE = 0.02
+# These floors keep a division and a logarithm finite.
+_SMALLEST_SIZE = 1e-12
+_SMALLEST_ERROR = 1e-9
 
 
 def error_of(severity: float) -> float:
     """The relative L2 error that a severity stands for."""
-    return _UNUSABLE * severity**_POWER
+    return float(_UNUSABLE_ERROR * severity**_POWER)
 
 
 def severity_of(error: float) -> float:
-    return min((error / _UNUSABLE) ** (1 / _POWER), 1)
+    """The severity, at most 1, that a relative L2 error stands for."""
+    return min(float((error / _UNUSABLE_ERROR) ** (1 / _POWER)), 1.0)
+
+
+class _Trial(NamedTuple):
+    scale: float
+    error: float
 
 
 @dataclass(frozen=True, eq=False)
-class Gesture:
-    """A motion of any size, in the image's frame: rotation vectors (radians) about a pivot that
-    lies `pivot` mm from the centre, and shifts. One that `returns` to rest needs no alignment."""
+class _Fit:
+    """A gesture at the size found for it. `offset` is the `(4, 4)` pose that aligns it."""
 
-    times: Array
-    vectors: Array
-    shifts: Array
-    pivot: Array
-    interpolation: str = "linear"
-    returns: bool = False
+    gesture: Gesture
+    scale: float
+    offset: Array
+    error: float
 
-    def trajectory(self, scale: float) -> Trajectory:
-        turns = pose_math.from_rotation_vectors(scale * self.vectors)
-        shifts = scale * self.shifts + self.pivot - turns @ self.pivot
-        degrees = pose_math.euler_degrees(turns)
-        return Trajectory(self.times, degrees, shifts, None, "image", self.interpolation)
-
-    def at(self, times: Array) -> "Gesture":
-        rows = np.hstack([self.vectors, self.shifts])
-        if self.interpolation == "hold":
-            rows = rows[np.maximum(np.searchsorted(self.times, times, "right") - 1, 0)]
-        else:
-            rows = np.column_stack([np.interp(times, self.times, column) for column in rows.T])
-        return replace(self, times=times, vectors=rows[:, :3], shifts=rows[:, 3:])
-
-    @property
-    def size(self) -> float:
-        sizes = (
-            np.linalg.norm(self.vectors, axis=1),
-            np.linalg.norm(self.shifts, axis=1) / BALL_RADIUS,
-        )
-        return float(np.max(sizes))
+    def trajectory(self) -> Trajectory:
+        trajectory = self.gesture.trajectory(self.scale)
+        if self.gesture.returns:
+            return trajectory
+        turns = pose_math.rotation_matrices(trajectory.degrees)
+        shifts = turns @ self.offset[:3, 3] + trajectory.translation
+        return trajectory.with_poses(turns @ self.offset[:3, :3], shifts)
 
 
-def reach(
-    severity: float,
-    draw: Callable[[int], Gesture],
-    model: HarmModel,
-    encoding: Encoding,
-    times: Array,
-) -> Trajectory:
-    """An aligned trajectory that does the harm asked for, given the time of each FFT bin.
+class SeveritySearch:
+    """Finds an aligned trajectory that does a stated harm to one image.
 
-    If even the largest plausible amplitude falls short, `draw` is asked again, and told how often,
-    so that it can move more or nearer to the centre of k-space.
+    Args:
+        severity: From 0 to 1.
+        model: It predicts the error in the image.
+        encoding: The encoding that the model was made for.
+        times: The time in seconds of each FFT bin along the phase axis.
     """
-    grid = encoding.grid
-    target = error_of(severity)
-    origin = pose_math.rigid(grid.frame, grid.center, np.zeros(3))
 
-    def poses(gesture: Gesture, scale: float, offset: Array) -> Array:
-        local = pose_math.from_vectors(
-            scale * gesture.vectors, scale * gesture.shifts, gesture.pivot
-        )
-        return origin @ local @ offset @ pose_math.inverse(origin)
+    def __init__(self, severity: float, model: HarmModel, encoding: Encoding, times: Array) -> None:
+        self._target = error_of(severity)
+        self._model = model
+        self._encoding = encoding
+        self._times = times
+        self._to_world = pose_math.rigid(encoding.grid.frame, encoding.grid.center, np.zeros(3))
+        self._to_image = pose_math.inverse(self._to_world)
 
-    def solve(seen: Gesture, rest: Callable[[float], Array]) -> tuple[float, float]:
-        return _scale_for(
-            target,
-            lambda s: model.error(poses(seen, s, rest(s))),
-            _LARGEST / max(seen.size, gesture.size, 1e-12),
-        )
+    def reach(self, draw: Callable[[int], Gesture]) -> Trajectory:
+        """Scale a drawn gesture to the severity.
 
-    best: tuple[float, Gesture, float, Array] | None = None
-    for attempt in range(_ATTEMPTS):
-        gesture = draw(attempt)
-        offset = np.eye(4)
-        seen = gesture.at(times)
+        If even the largest plausible amplitude falls short, `draw` is asked again. It is told the
+        number of the attempt, so that it can move more or nearer to the centre of k-space.
+        """
+        fits = []
+        for attempt in range(_ATTEMPTS):
+            fits.append(self._fit(draw(attempt)))
+            if fits[-1].error > _ENOUGH * self._target:
+                break
+        best = max(fits, key=lambda fit: fit.error)
+        if best.error == 0:
+            # The image is blank, or has too few lines to hit.
+            return Trajectory([0], frame="image")
+        return best.trajectory()
+
+    def _fit(self, gesture: Gesture) -> _Fit:
+        seen = gesture.at(self._times)
+        largest = _LARGEST_SIZE / max(seen.size, gesture.size, _SMALLEST_SIZE)
+
+        def solve(offset_at: Callable[[float], Array]) -> _Trial:
+            def error_at(scale: float) -> float:
+                return self._model.error(self._world_poses(seen, scale, offset_at(scale)))
+
+            return _scale_for(self._target, error_at, largest)
+
         if gesture.returns:
-            scale, error = solve(seen, lambda _: np.eye(4))
-        else:
-            # The apparent pose moves nearly in step with the amplitude, so two rounds settle both.
-            middle = gesture.at(np.median(times, keepdims=True))
-            offset = pose_math.inverse(
-                pose_math.from_vectors(middle.vectors[0], middle.shifts[0], gesture.pivot)
-            )
-            scale, error = solve(seen, _in_step(offset, 1))
-            for _ in range(2):
-                found = apparent_pose(encoding, poses(seen, scale, np.eye(4)))
-                offset = pose_math.inverse(origin) @ pose_math.inverse(found) @ origin
-                before = scale
-                (wanted, error) = solve(seen, _in_step(offset, scale))
-                if abs(wanted / before - 1) < 0.1:
-                    break
-                scale = wanted
-                offset = _in_step(offset, before)(wanted)
-        if best is None or error > best[0]:
-            best = error, gesture, scale, offset
-        if error > 0.9 * target:
-            break
-    assert best is not None
-    error, gesture, scale, offset = best
-    if not error:  # a blank image, or one with too few lines to hit
-        return Trajectory([0], frame="image")
-    trajectory = gesture.trajectory(scale)
-    if gesture.returns:
-        return trajectory
-    turns = pose_math.rotation_matrices(trajectory.degrees)
-    return trajectory.with_poses(
-        turns @ offset[:3, :3], turns @ offset[:3, 3] + trajectory.translation
-    )
+            trial = solve(lambda _: np.eye(4))
+            return _Fit(gesture, trial.scale, np.eye(4), trial.error)
+        middle = gesture.at(np.median(self._times, keepdims=True))
+        offset = pose_math.inverse(middle.matrices(1)[0])
+        trial = solve(_in_step(offset, 1))
+        scale = trial.scale
+        for _ in range(_ALIGNMENT_ROUNDS):
+            apparent = apparent_pose(self._encoding, self._world_poses(seen, scale, np.eye(4)))
+            offset = self._to_image @ pose_math.inverse(apparent) @ self._to_world
+            offset_at = _in_step(offset, scale)
+            trial = solve(offset_at)
+            if abs(trial.scale / scale - 1) < _SETTLED_CHANGE:
+                break
+            scale = trial.scale
+            offset = offset_at(scale)
+        return _Fit(gesture, scale, offset, trial.error)
+
+    def _world_poses(self, gesture: Gesture, scale: float, offset: Array) -> Array:
+        return self._to_world @ gesture.matrices(scale) @ offset @ self._to_image
 
 
-def _in_step(offset: Array, at_scale: float) -> Callable[[float], Array]:
+def _in_step(offset: Array, known_scale: float) -> Callable[[float], Array]:
+    """The offset at any scale, taken to grow in proportion from its value at `known_scale`."""
     vector = pose_math.rotation_vectors(offset[None, :3, :3])[0]
-    return lambda scale: pose_math.from_vectors(
-        vector * scale / at_scale, offset[:3, 3] * scale / at_scale
-    )
+    shift = offset[:3, 3]
+
+    def offset_at(scale: float) -> Array:
+        return pose_math.from_vectors(vector * scale / known_scale, shift * scale / known_scale)
+
+    return offset_at
 
 
-def _scale_for(
-    target: float, error: Callable[[float], float], largest: float
-) -> tuple[float, float]:
+def _scale_for(target: float, error_at: Callable[[float], float], largest: float) -> _Trial:
     """The scale up to `largest` whose error is nearest the target, by false position in logs."""
-    high = largest, error(largest)
-    if high[1] <= target:
+
+    def trial_at(scale: float) -> _Trial:
+        return _Trial(scale, max(error_at(scale), _SMALLEST_ERROR))
+
+    high = _Trial(largest, error_at(largest))
+    if high.error <= target:
         return high
-    low = found = largest / 1000, max(error(largest / 1000), 1e-9)
-    for _ in range(8):
-        if low[1] >= target or abs(found[1] / target - 1) < 0.02:
+    low = trial_at(largest / _SEARCH_RANGE)
+    found = low
+    for _ in range(_SEARCH_STEPS):
+        if low.error >= target or abs(found.error / target - 1) < _SEARCH_TOLERANCE:
             break
-        part = np.clip(np.log(target / low[1]) / np.log(high[1] / low[1]), 0.1, 0.9)
-        scale = low[0] * (high[0] / low[0]) ** part
-        found = scale, max(error(scale), 1e-9)
-        low, high = (found, high) if found[1] < target else (low, found)
+        share = np.log(target / low.error) / np.log(high.error / low.error)
+        # A guess is kept away from both ends, so that the bracket always shrinks.
+        share = np.clip(share, 0.1, 0.9)
+        found = trial_at(low.scale * (high.scale / low.scale) ** share)
+        if found.error < target:
+            low = found
+        else:
+            high = found
     return found

@@ -1,24 +1,50 @@
 """TorchIO's own motion, seeded, as the baseline of comparisons."""
 
 import threading
-from typing import Any
+from typing import TypedDict, Unpack
 
 import numpy as np
 import torch
 import torchio as tio
 
 from .._core import checks
-from .._core.checks import Array
-from .torchio_base import VERSION, _FixedMotion, _RandomMotion, make_image
+from .._core.checks import ArrayLike
+from ._options import TransformOptions
+from ._seeding import SEED_LIMIT, Seed, as_generator
+from ._two_halves import FixedMotionTransform, RandomMotionTransform
+from .torchio_base import VERSION, make_image
 
-__all__ = ["RandomBaselineMotion", "_SeededBaseline", "torchio_motion"]
+__all__ = ["RandomBaselineMotion", "SeededBaseline", "torchio_motion"]
 
-_SEEDING = threading.Lock()  # torch has one generator for all threads
+# torch has one generator for all threads.
+_SEEDING = threading.Lock()
 
 
-class _SeededBaseline(_FixedMotion):
+class BaselineSettings(TypedDict, total=False):
+    """The arguments of `RandomBaselineMotion` that say what it does."""
+
+    degrees: float | tuple[float, float]
+    translation: float | tuple[float, float]
+    num_transforms: int
+    preserve_zeros: bool
+
+
+class _SeededBaseline(FixedMotionTransform):
+    """TorchIO's own motion with one seed.
+
+    Args:
+        seed: The seed of torch's generator while TorchIO draws.
+        options: The arguments of TorchIO's transform, with lists for its ranges.
+        preserve_zeros: Whether a defaced or stripped region stays at zero.
+        **kwargs: See `TransformOptions`.
+    """
+
     def __init__(
-        self, seed: int, options: dict[str, Any], preserve_zeros: bool = False, **kwargs: Any
+        self,
+        seed: int,
+        options: dict[str, object],
+        preserve_zeros: bool = False,
+        **kwargs: Unpack[TransformOptions],
     ) -> None:
         super().__init__(**kwargs)
         self.seed = seed
@@ -26,24 +52,36 @@ class _SeededBaseline(_FixedMotion):
         self.preserve_zeros = preserve_zeros
         self.args_names = ["seed", "options", "preserve_zeros"]
 
-    def apply_to(self, data: torch.Tensor, affine: Any) -> torch.Tensor:
-        options = {k: tuple(v) if isinstance(v, list) else v for k, v in self.options.items()}
-        transform = (tio.RandomMotion if VERSION == 1 else tio.Motion)(**options)
+    def apply_to(self, data: torch.Tensor, affine: ArrayLike) -> torch.Tensor:
+        """Return `(C, I, J, K)` voxels under TorchIO's motion. This does not roll `p`."""
+        options = {
+            name: tuple(value) if isinstance(value, list) else value
+            for name, value in self.options.items()
+        }
+        kind = tio.RandomMotion if VERSION == 1 else tio.Motion
+        transform = kind(**options)
+        image = make_image(data.float(), np.array(affine))
         with _SEEDING, torch.random.fork_rng(devices=[]):
             torch.manual_seed(self.seed)
-            moved = transform(make_image(data.float(), np.array(affine))).data
-        return moved * (data != 0) if self.preserve_zeros else moved
+            moved: torch.Tensor = transform(image).data
+        if self.preserve_zeros:
+            return moved * (data != 0)
+        return moved
 
 
-class RandomBaselineMotion(_RandomMotion):
+# Stored histories and pickles hold the class's own name, with its underscore.
+SeededBaseline = _SeededBaseline
+
+
+class RandomBaselineMotion(RandomMotionTransform):
     """The installed TorchIO's own random motion, under one name and usable in recipes.
 
     Args:
-        degrees: The range of each angle; a number `d` means `(-d, d)`.
-        translation: The same in mm.
-        num_transforms: How many sudden moves.
-        preserve_zeros: Keep a defaced or stripped region at zero.
-        **kwargs: TorchIO's own arguments, such as `p`, `include` and `exclude`.
+        degrees: The range of each angle. A number `d` means `(-d, d)`.
+        translation: The range of each shift in mm, given in the same way.
+        num_transforms: The number of sudden moves.
+        preserve_zeros: Whether a defaced or stripped region stays at zero.
+        **kwargs: See `TransformOptions`. There are no poses to give as `targets`.
     """
 
     def __init__(
@@ -53,7 +91,7 @@ class RandomBaselineMotion(_RandomMotion):
         num_transforms: int = 2,
         *,
         preserve_zeros: bool = False,
-        **kwargs: Any,
+        **kwargs: Unpack[TransformOptions],
     ) -> None:
         super().__init__(**kwargs)
         self.degrees = _range("degrees", degrees)
@@ -62,20 +100,24 @@ class RandomBaselineMotion(_RandomMotion):
         self.preserve_zeros = checks.flag("preserve_zeros", preserve_zeros)
         self.args_names = ["degrees", "translation", "num_transforms", "preserve_zeros"]
 
-    def _draw(self, rng: np.random.Generator, data: torch.Tensor, affine: Array) -> _SeededBaseline:
-        options = self._arguments()
-        keep = options.pop("preserve_zeros")
-        return _SeededBaseline(int(rng.integers(2**62)), options, keep)
+    def draw(self, data: torch.Tensor, affine: ArrayLike, rng: Seed = None) -> SeededBaseline:
+        """Draw the seed that TorchIO will use. This does not roll `p`."""
+        options = self.arguments()
+        del options["preserve_zeros"]
+        seed = int(as_generator(rng).integers(SEED_LIMIT))
+        return SeededBaseline(seed, options, self.preserve_zeros)
 
 
-def _range(name: str, value: Any) -> tuple[float, float]:
+def _range(name: str, value: float | tuple[float, float]) -> tuple[float, float]:
     low, high = checks.bounds(name, value)
-    return (low, high) if isinstance(value, list | tuple) else (-abs(high), abs(high))
+    if isinstance(value, list | tuple):
+        return low, high
+    return -abs(high), abs(high)
 
 
-def torchio_motion(data: torch.Tensor, affine: Any, seed: int, **options: Any) -> torch.Tensor:
-    return (
-        RandomBaselineMotion(**options)
-        ._draw(np.random.default_rng(seed), data, affine)
-        .apply_to(data, affine)
-    )
+def torchio_motion(
+    data: torch.Tensor, affine: ArrayLike, seed: int, **settings: Unpack[BaselineSettings]
+) -> torch.Tensor:
+    """Return `(C, I, J, K)` voxels under one seeded draw of `RandomBaselineMotion(**settings)`."""
+    drawn = RandomBaselineMotion(**settings).draw(data, affine, seed)
+    return drawn.apply_to(data, affine)

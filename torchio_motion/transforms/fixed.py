@@ -1,88 +1,93 @@
 """Deterministic transforms."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Protocol, Self, Unpack
 
 import numpy as np
 import torch
 
 from .._core import checks
-from .._core.checks import ArrayLike
+from .._core.checks import ArrayLike, PlainData
 from .._core.errors import TrajectoryError, warn
-from .._core.grid import Grid
-from ..acquisition import Acquisition, FieldChange
-from ..acquisition.acquisition import as_acquisition
+from ..acquisition.acquisition import AcquisitionLike, as_acquisition
 from ..compensation import CompensationReport
-from ..compensation.method import as_methods
 from ..kspace import simulate
-from ..kspace.readout import REFERENCES, Readout
-from ..motion import Deformation, Trajectory, evenly_spaced, nod
+from ..motion import Trajectory, evenly_spaced, nod
+from ..motion.paradigms import Profile
 from ..motion.schedules import MAX_EVENTS
 from ..motion.trajectory import as_trajectory
-from .torchio_base import _FixedMotion, affine_of
+from ..plan import REFERENCES, Reference, ScanPlan, plan_scan
+from ._effects import TransformWithEffects
+from ._options import ScanOptions
+from ._two_halves import FixedMotionTransform
+from .torchio_base import affine_of
 
 __all__ = ["NodMotion", "TrajectoryMotion", "warn_of_missed_events"]
 
-
-def checked_effects(
-    compensation: Any, field: Any, deformation: Any, preserve_zeros: bool
-) -> dict[str, Any]:
-    """The keywords of `simulate`, from objects or their plain-data forms."""
-    return {
-        "compensation": as_methods(compensation) or None,
-        "field": None if field is None else FieldChange.coerce(field),
-        "deformation": None if deformation is None else Deformation.coerce(deformation),
-        "preserve_zeros": checks.flag("preserve_zeros", preserve_zeros),
-    }
+_DEFAULT_NOD_COUNT = 5
 
 
-class TrajectoryMotion(_FixedMotion):
+class HasShape(Protocol):
+    """A TorchIO or MONAI image, or a bare tensor or array."""
+
+    @property
+    def shape(self) -> Sequence[int]: ...
+
+
+class TrajectoryMotion(TransformWithEffects, FixedMotionTransform):
     """Acquire each intensity image while the head follows `trajectory`. Label maps are untouched.
 
     Args:
-        trajectory: The motion.
-        acquisition: The sequence; by default `Acquisition.mr_art()`.
-        reference: `"aligned"` keeps the result on the input and its labels; `"none"` takes the
+        trajectory: The motion. By default the head is still.
+        acquisition: The sequence. The default is `Acquisition.mr_art()`.
+        reference: `"aligned"` keeps the result on the input and its labels. `"none"` takes the
             poses as given.
-        compensation: A method from `torchio_motion.compensation`, or a list of them.
-        field: A `FieldChange`.
-        deformation: A `Deformation`.
-        preserve_zeros: Keep a defaced or stripped region at zero.
-        **kwargs: `targets` as for `RandomHeadMotion`, and TorchIO's `p`, `include` and `exclude`.
+        **kwargs: See `ScanOptions`. They are the effects that `simulate` takes, such as
+            `compensation`, and `preserve_zeros`, `targets`, `p`, `include` and `exclude`.
     """
 
     def __init__(
         self,
-        trajectory: Trajectory | dict[str, Any] | None = None,
-        acquisition: Acquisition | dict[str, Any] | None = None,
-        reference: str = "aligned",
-        *,
-        compensation: Any = None,
-        field: Any = None,
-        deformation: Any = None,
-        preserve_zeros: bool = False,
-        **kwargs: Any,
+        trajectory: Trajectory | PlainData | None = None,
+        acquisition: AcquisitionLike = None,
+        reference: Reference = "aligned",
+        **kwargs: Unpack[ScanOptions],
     ) -> None:
         super().__init__(**kwargs)
         self.trajectory = Trajectory([0]) if trajectory is None else as_trajectory(trajectory)
         self.acquisition = as_acquisition(acquisition)
         self.reference = checks.choice("reference", reference, REFERENCES)
-        effects = checked_effects(compensation, field, deformation, preserve_zeros)
-        self.__dict__.update(effects)
-        self.args_names = ["trajectory", "acquisition", "reference", *effects]
+        self.args_names = ["trajectory", "acquisition", "reference", *self.args_names]
 
-    def _scan(self) -> dict[str, Any]:
-        names = "trajectory", "acquisition", "reference", "compensation", "field", "deformation"
-        return {name: getattr(self, name) for name in names}
+    def plan(self, affine: ArrayLike, shape: Sequence[int]) -> ScanPlan:
+        """Say what each k-space line of an image will see, without simulating the image.
 
-    def apply_to(self, data: torch.Tensor, affine: Any) -> torch.Tensor:
-        return simulate(data, affine, **self._scan(), preserve_zeros=self.preserve_zeros)
+        Args:
+            affine: `(4, 4)` from voxels to RAS+ mm.
+            shape: `(I, J, K)` or `(C, I, J, K)`.
 
-    def report(self, image: Any) -> CompensationReport:
-        """What the compensation does on an image's grid: scan time, residual motion and more."""
-        return self._readout(Grid.of(affine_of(image), image.shape)).scan.report()
+        Returns:
+            The plan that `apply_to` simulates on this grid.
+        """
+        return plan_scan(
+            affine, shape, self.trajectory, self.acquisition, self.reference, **self.effects
+        )
 
-    def _readout(self, grid: Grid) -> Readout:
-        return Readout.of(grid, **self._scan())
+    def apply_to(self, data: torch.Tensor, affine: ArrayLike) -> torch.Tensor:
+        """Return what `simulate` makes of `(C, I, J, K)` voxels. This does not roll `p`."""
+        return simulate(
+            data,
+            affine,
+            self.trajectory,
+            self.acquisition,
+            self.reference,
+            preserve_zeros=self.preserve_zeros,
+            **self.effects,
+        )
+
+    def report(self, image: HasShape) -> CompensationReport:
+        """Return what the compensation does on an image's grid, such as the motion it leaves."""
+        return self.plan(affine_of(image), image.shape).report()
 
 
 class NodMotion(TrajectoryMotion):
@@ -91,16 +96,21 @@ class NodMotion(TrajectoryMotion):
     The motion is in `.trajectory`. It turns about the image's own left-right axis.
 
     Args:
-        num_nods: How many. Nod `i` (from 0) of `n` starts at `(i + 1) / (n + 1)` of the scan.
-        degrees: Peak pitch; positive lifts the nose.
+        num_nods: The number of nods. Nod `i` (from 0) of `n` starts at `(i + 1) / (n + 1)` of
+            the scan.
+        degrees: The peak pitch. A positive one lifts the nose.
         nod_duration: Seconds from leaving rest to being back.
-        acquisition: The sequence; by default anterior to posterior in 316 s.
+        acquisition: The sequence. The default runs from anterior to posterior in 316 s.
         onsets: Start times in seconds, in place of `num_nods` evenly spaced ones.
-        profile: `"steps"` holds half, full and half pitch for a third of the nod each;
+        profile: `"steps"` holds half, full and half pitch for a third of the nod each.
             `"smooth"` is a raised cosine.
-        translation: mm along R, A and S at the peak.
-        center: The pivot in world mm; by default the centre of the field of view.
-        **kwargs: `preserve_zeros` and the other arguments of `TrajectoryMotion`.
+        translation: The shift at the peak, in mm along R, A and S.
+        center: The pivot in world mm. The default is the centre of the field of view.
+        reference: As for `TrajectoryMotion`.
+        **kwargs: See `ScanOptions`.
+
+    Raises:
+        TrajectoryError: The nods overlap.
 
     Example:
         >>> NodMotion(num_nods=3).onsets
@@ -112,23 +122,24 @@ class NodMotion(TrajectoryMotion):
         num_nods: int = 5,
         degrees: float = 15,
         nod_duration: float = 2.5,
-        acquisition: Acquisition | dict[str, Any] | None = None,
+        acquisition: AcquisitionLike = None,
         *,
         onsets: ArrayLike | None = None,
-        profile: str = "steps",
+        profile: Profile = "steps",
         translation: ArrayLike = (0, 0, 0),
         center: ArrayLike | None = None,
-        reference: str = "none",
-        **kwargs: Any,
+        reference: Reference = "none",
+        **kwargs: Unpack[ScanOptions],
     ) -> None:
-        error = TrajectoryError
         acquisition = as_acquisition(acquisition)
-        count = checks.integer("num_nods", num_nods, maximum=MAX_EVENTS, error=error)
-        length = checks.number("nod_duration", nod_duration, above=0, error=error)
-        evenly = onsets is None
+        count = checks.integer("num_nods", num_nods, maximum=MAX_EVENTS, error=TrajectoryError)
+        length = checks.number("nod_duration", nod_duration, above=0, error=TrajectoryError)
         if onsets is None:
-            onsets = evenly_spaced(count, acquisition.known_duration)
-        starts = np.atleast_1d(checks.array("onsets", onsets, None, error))
+            starts = evenly_spaced(count, acquisition.known_duration)
+        else:
+            starts = np.atleast_1d(checks.array("onsets", onsets, None, TrajectoryError))
+        if count not in (len(starts), _DEFAULT_NOD_COUNT):
+            warn(f"num_nods={count} has no effect beside onsets, which holds {len(starts)} nods")
         motion = nod(
             starts, degrees, length, translation=translation, center=center, profile=profile
         )
@@ -136,19 +147,27 @@ class NodMotion(TrajectoryMotion):
         self.num_nods = len(starts)
         self.degrees = float(degrees)
         self.nod_duration = length
-        self.onsets = starts.tolist()
+        self.onsets: list[float] = starts.tolist()
         self.profile = profile
-        self.translation = np.asarray(translation, float).tolist()
-        self.center = None if motion.center is None else motion.center.tolist()
+        self.translation: list[float] = np.asarray(translation, float).tolist()
+        self.center: list[float] | None = None if motion.center is None else motion.center.tolist()
+        self._evenly = onsets is None
         own = ["num_nods", "degrees", "nod_duration", "onsets", "profile", "translation", "center"]
-        self.args_names = own + self.args_names[1:]
-        self._reports_missed_nods = True
-        self._evenly = evenly
+        self.args_names.remove("trajectory")
+        self.args_names = [*own, *self.args_names]
 
-    def replace(self, **changes: Any) -> "NodMotion":
-        return super().replace(**changes, **({"onsets": None} if self._evenly else {}))
+    def replace(self, **changes: object) -> Self:
+        """Return a transform like this one. Evenly spaced nods are spread over a new scan."""
+        if changes.get("onsets") is not None:
+            changes.setdefault("num_nods", _DEFAULT_NOD_COUNT)
+        elif self._evenly:
+            changes["onsets"] = None
+        changed = super().replace(**changes)
+        changed._reports_missed_nods = self._reports_missed_nods
+        return changed
 
-    def apply_to(self, data: torch.Tensor, affine: Any) -> torch.Tensor:
+    def apply_to(self, data: torch.Tensor, affine: ArrayLike) -> torch.Tensor:
+        """Move `(C, I, J, K)` voxels, and warn of nods that fall between the k-space lines."""
         moved = super().apply_to(data, affine)
         if self._reports_missed_nods and not self.compensation:
             times = self.acquisition.line_times(affine, data.shape)
@@ -157,13 +176,24 @@ class NodMotion(TrajectoryMotion):
 
 
 def warn_of_missed_events(name: str, onsets: ArrayLike, duration: float, times: ArrayLike) -> None:
-    """Warn if some events fall between the lines; the engine warns when all of them do."""
+    """Warn if some events fall between the lines. The plan warns when all of them do.
+
+    Args:
+        name: What one event is called, such as `"nod"`.
+        onsets: The start of each event in seconds.
+        duration: Seconds that each event lasts.
+        times: The time of each line in seconds, or NaN for a line that is not read.
+    """
     starts = np.asarray(onsets)
-    lines = np.sort(np.asarray(times)[np.isfinite(times)])
-    missed = starts[np.searchsorted(lines, starts) == np.searchsorted(lines, starts + duration)]
+    line_times = np.asarray(times)
+    line_times = np.sort(line_times[np.isfinite(line_times)])
+    lines_before_start = np.searchsorted(line_times, starts)
+    lines_before_end = np.searchsorted(line_times, starts + duration)
+    missed = starts[lines_before_start == lines_before_end]
     if 0 < len(missed) < len(starts):
+        gap = np.diff(line_times).max()
         warn(
             f"{len(missed)} of {len(starts)} {name}s hit no k-space line and leave no mark (the"
             f" first starts at {missed[0]:g} s): each lasts {duration:g} s, and lines are read from"
-            f" {lines[0]:.3g} to {lines[-1]:.4g} s, up to {np.diff(lines).max():.3g} s apart"
+            f" {line_times[0]:.3g} to {line_times[-1]:.4g} s, up to {gap:.3g} s apart"
         )

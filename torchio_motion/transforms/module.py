@@ -1,60 +1,70 @@
 """Motion on batches of tensors."""
 
-from typing import Any
-
 import numpy as np
 import torch
 
 from .._core import checks
-from .._core.errors import ImageError, MotionError
+from .._core.checks import Array, ArrayLike
+from .._core.errors import ImageError
+from ._common import MotionTransform
 from ._random_head import RandomHeadMotion
-from .torchio_base import _Common, torch_seeded_generator
+from ._seeding import as_generator
+from .adapting import as_motion
 
-__all__ = ["BatchMotion", "as_motion"]
-
-
-def as_motion(motion: Any) -> Any:
-    if not isinstance(motion, _Common):
-        raise MotionError(f"motion must be one of this package's transforms, not {motion!r}")
-    return motion
+__all__ = ["BatchMotion"]
 
 
 class BatchMotion(torch.nn.Module):
     """Motion for each image of a batch, on its device and differentiable in it.
 
-    Like dropout, it does nothing in evaluation mode.
+    Like dropout, the module returns its input unchanged after `.eval()`.
 
     Args:
-        motion: One of this package's transforms; by default `RandomHeadMotion()`.
-        p: The chance that an image moves.
+        motion: One of this package's transforms. The default is `RandomHeadMotion()`.
+        p: The chance that an image moves. It multiplies the `p` of `motion`.
     """
 
-    def __init__(self, motion: Any = None, p: float = 1.0) -> None:
+    def __init__(self, motion: MotionTransform | None = None, p: float = 1.0) -> None:
         super().__init__()
-        self.motion = as_motion(RandomHeadMotion() if motion is None else motion)
+        self.motion = RandomHeadMotion() if motion is None else as_motion(motion, "BatchMotion")
         self.p = checks.number("p", p, minimum=0, maximum=1)
 
-    def forward(self, images: torch.Tensor, affine: Any = None) -> torch.Tensor:
-        """`images` are `(B, C, I, J, K)` or `(B, C, I, J)`; `affine` is `(4, 4)` or `(B, 4, 4)`,
-        by default the images' own or 1 mm RAS."""
+    def forward(self, images: torch.Tensor, affine: ArrayLike | None = None) -> torch.Tensor:
+        """Draw and apply a motion for each image. The channels of an image share it.
+
+        Args:
+            images: `(B, C, I, J, K)` or `(B, C, I, J)` voxels.
+            affine: `(4, 4)` or `(B, 4, 4)` from voxels to RAS+ mm. The default is the images' own
+                affine if they have one, and otherwise 1 mm RAS.
+
+        Returns:
+            A new floating-point or complex batch of the same shape.
+
+        Raises:
+            ImageError: `images` or `affine` has another shape.
+        """
         if images.ndim not in (4, 5):
             raise ImageError(f"images must be (B, C, I, J, K) or (B, C, I, J), not {images.shape}")
         if not self.training:
             return images
-        affine = getattr(images, "affine", np.eye(4)) if affine is None else affine
-        affines = checks.array("affine", affine, None, ImageError)
-        if affines.shape not in ((4, 4), (len(images), 4, 4)):
-            raise ImageError(f"affine must be (4, 4) or ({len(images)}, 4, 4), not {affines.shape}")
-        rng = torch_seeded_generator()
-        result = (
-            images.clone() if images.is_floating_point() or images.is_complex() else images.float()
-        )
-        for i, grid in enumerate(np.broadcast_to(affines, (len(images), 4, 4))):
-            if rng.random() < self.p:
-                data = images[i].as_subclass(torch.Tensor).reshape(*images.shape[1:4], -1)
-                result[i] = (
-                    self.motion._draw(rng, data, grid)
-                    .apply_to(data, grid)
-                    .reshape(images.shape[1:])
-                )
+        affines = _affines(images, affine)
+        rng = as_generator()
+        keeps_type = images.is_floating_point() or images.is_complex()
+        result = images.clone() if keeps_type else images.float()
+        for index, own_affine in enumerate(affines):
+            if rng.random() >= self.p or not self.motion.applies(rng):
+                continue
+            data = images[index].as_subclass(torch.Tensor).reshape(*images.shape[1:4], -1)
+            moved = self.motion.draw(data, own_affine, rng).apply_to(data, own_affine)
+            result[index] = moved.reshape(images.shape[1:])
         return result
+
+
+def _affines(images: torch.Tensor, affine: ArrayLike | None) -> Array:
+    """`(B, 4, 4)`, with one affine for each image."""
+    given = getattr(images, "affine", np.eye(4)) if affine is None else affine
+    affines = checks.array("affine", given, None, ImageError)
+    one_each = (len(images), 4, 4)
+    if affines.shape not in ((4, 4), one_each):
+        raise ImageError(f"affine must be (4, 4) or {one_each}, not {affines.shape}")
+    return np.broadcast_to(affines, one_each)

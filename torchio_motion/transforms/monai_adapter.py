@@ -1,160 +1,221 @@
 """MONAI's array and dictionary transforms, over the same draws as TorchIO's."""
 
-from collections.abc import Hashable, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Collection, Hashable, Iterable, Mapping
+from typing import TYPE_CHECKING, TypeVar, Unpack
 
 import numpy as np
 import torch
 
-from .._core.checks import Array
-from .._core.errors import ImageError
+from .._core import checks
+from .._core.errors import ImageError, warn
 from .._core.extras import require
-from ._random_head import RandomHeadMotion
-from ._targets import targets as make_targets
-from .module import as_motion
-from .torchio_base import CLEAN, TARGETS, _RandomMotion, named_errors
+from ._common import MotionTransform
+from ._named_images import CLEAN, TARGETS, UNNAMED, Image, errors_naming, without_clean_copies
+from ._random_head import HeadMotionOptions, RandomHeadMotion
+from ._seeding import SEED_LIMIT
+from ._targets import training_targets
+from ._two_halves import FixedMotionTransform, RandomMotionTransform
+from .adapting import as_motion
 
 if not TYPE_CHECKING:
     require("monai", "monai")
 
-from monai.data import MetaTensor, get_track_meta
-from monai.transforms import MapTransform, RandomizableTransform, Transform
-from monai.utils import convert_to_tensor
+from monai.transforms.transform import MapTransform, RandomizableTransform, Transform
+
+from ._monai_images import MonaiImage, moved, unmoved, unpack
 
 __all__ = ["HeadMotion", "HeadMotiond", "RandHeadMotion", "RandHeadMotiond"]
 
-
-def _unpack(image: Any) -> tuple[torch.Tensor, Array]:
-    """`(C, I, J, K)` voxels and a RAS affine from a channel-first image."""
-    if getattr(image, "ndim", 0) not in (3, 4):
-        raise ImageError("an image must be (C, I, J, K) or (C, I, J): use EnsureChannelFirst")
-    affine = np.eye(4)
-    if isinstance(image, MetaTensor):
-        own = image.affine.cpu().numpy()
-        size = min(len(own), 4) - 1
-        affine[:size, :size] = own[:size, :size]
-        affine[:size, 3] = own[:size, -1]
-        if image.meta.get("space") == "LPS":
-            affine[:2] *= -1
-    data = convert_to_tensor(image, track_meta=False)
-    return data.reshape(*data.shape[:3], -1), affine
-
-
-def _applied(fixed: Any, image: Any, name: Any = None) -> Any:
-    if fixed is None:
-        kind = None if convert_to_tensor(image).is_complex() else torch.float32
-        return convert_to_tensor(image, dtype=kind, track_meta=get_track_meta())
-    moved = named_errors(name, fixed.apply_to, *_unpack(image)).reshape(image.shape)
-    if not get_track_meta():
-        return moved
-    return (
-        MetaTensor(moved).copy_meta_from(image)
-        if isinstance(image, MetaTensor)
-        else MetaTensor(moved)
-    )
-
-
-def _fixed(motion: Any) -> Any:
-    if isinstance(as_motion(motion), _RandomMotion):
-        raise ImageError("a random motion would be cached: give it to RandHeadMotion(motion=...)")
-    return motion
+_Key = TypeVar("_Key", bound=Hashable)
+_DEFAULT_SEVERITY = (0.2, 0.8)
+_HONOURED_BY_KEY = ("targets", "include", "exclude", "shared")
 
 
 class HeadMotion(Transform):
-    """Apply a fixed transform such as `NodMotion()`. `CacheDataset` caches the result."""
+    """Apply a fixed transform to a channel-first 2-D or 3-D image.
 
-    def __init__(self, motion: Any) -> None:
-        self.motion = _fixed(motion)
+    `CacheDataset` caches the result. If `motion` has a `p` below 1, the roll follows
+    `torch.manual_seed` and is cached too. `RandHeadMotion(motion=...)` rolls anew each epoch.
 
-    def __call__(self, data: Any) -> Any:
-        return _applied(self.motion, data)
+    Args:
+        motion: A fixed transform, such as `NodMotion()`.
+
+    Raises:
+        ImageError: `motion` is a random transform.
+    """
+
+    def __init__(self, motion: FixedMotionTransform) -> None:
+        self.motion = _as_fixed(motion, type(self).__name__)
+
+    def __call__(self, data: MonaiImage) -> torch.Tensor:
+        if not self.motion.applies():
+            return unmoved(data)
+        return moved(data, self.motion.draw(*unpack(data)))
 
 
 class HeadMotiond(MapTransform):
-    """`HeadMotion` for each of `keys`."""
+    """`HeadMotion` for several images of a dictionary.
 
-    def __init__(self, keys: Any, motion: Any, allow_missing_keys: bool = False) -> None:
+    Args:
+        keys: The keys of the images.
+        motion: A fixed transform. Its `p`, `targets`, `include` and `exclude` are obeyed.
+        allow_missing_keys: Whether a sample may lack some of `keys`.
+    """
+
+    def __init__(
+        self,
+        keys: Collection[Hashable] | Hashable,
+        motion: FixedMotionTransform,
+        allow_missing_keys: bool = False,
+    ) -> None:
         super().__init__(keys, allow_missing_keys)
-        self.motion = _fixed(motion)
+        self.motion = _as_fixed(motion, type(self).__name__, _HONOURED_BY_KEY)
 
-    def __call__(self, data: Mapping[Hashable, Any]) -> dict[Hashable, Any]:
-        result = dict(data)
-        return result | {k: _applied(self.motion, result[k], k) for k in self.key_iterator(result)}
+    def __call__(self, data: Mapping[_Key, object]) -> dict[Hashable, object]:
+        sample: dict[Hashable, object] = dict(data.items())
+        keys = list(self.key_iterator(sample))
+        images = _selected(self.motion, sample, keys)
+        drawn = self.motion._draw_each(images) if self.motion.applies() else {}
+        return _moved_sample(sample, keys, images, drawn, self.motion.targets)
 
 
 class RandHeadMotion(RandomizableTransform):
     """`RandomHeadMotion` for a channel-first 2-D or 3-D image, seeded by `set_random_state`.
 
     Args:
-        severity: From 0 (none) to 1 (unusable); a number or a range.
-        prob: The chance of motion.
-        motion: Another of this package's transforms to draw from, such as a loaded recipe.
-        **kwargs: The other arguments of `RandomHeadMotion`.
+        severity: From 0 (none) to 1 (unusable), as a number or a `(low, high)` range.
+        prob: The chance of motion. It multiplies the `p` of `motion`.
+        motion: Another of this package's transforms to draw from, such as a loaded recipe. It
+            takes the place of `severity`.
+        **kwargs: The other arguments of `RandomHeadMotion`, except `p`.
 
     Attributes:
-        drawn: The fixed transform of the last call, or `None` if it was skipped.
+        drawn: The fixed transform of the last call, or `None` if that call moved nothing.
+
+    Raises:
+        TypeError: `kwargs` holds `p`, or is given beside `motion`.
     """
+
+    _honoured: tuple[str, ...] = ()
 
     def __init__(
         self,
         severity: float | tuple[float, float] = (0.2, 0.8),
         prob: float = 1.0,
         *,
-        motion: Any = None,
-        **kwargs: Any,
+        motion: MotionTransform | None = None,
+        **kwargs: Unpack[HeadMotionOptions],
     ) -> None:
         if "p" in kwargs or (motion is not None and kwargs):
             raise TypeError(f"cannot use {', '.join(kwargs)} here: use prob, or set it on motion")
-        RandomizableTransform.__init__(self, prob)
-        self.motion = RandomHeadMotion(severity, **kwargs) if motion is None else as_motion(motion)
-        self.drawn: Any = None
+        RandomizableTransform.__init__(self, checks.number("prob", prob, minimum=0, maximum=1))
+        if motion is None:
+            motion = RandomHeadMotion(severity, **kwargs)
+        elif checks.bounds("severity", severity) != _DEFAULT_SEVERITY:
+            warn(f"severity={severity} has no effect beside motion: set it on that transform")
+        self.motion = as_motion(motion, type(self).__name__, self._honoured)
+        self.drawn: FixedMotionTransform | None = None
         self._seed = 0
 
-    def randomize(self, data: Any = None) -> None:
+    def randomize(self, data: object = None) -> None:
+        """Roll `prob`, and take the seed of the next draw from MONAI's random state."""
         super().randomize(None)
-        self._seed = int(self.R.randint(2**62, dtype=np.int64))
+        self._seed = int(self.R.randint(SEED_LIMIT, dtype=np.int64))
 
-    def _chosen(self, images: Mapping[Any, Any]) -> dict[Any, Any]:
-        rng = np.random.default_rng(self._seed)
-        unpacked = {str(k): _unpack(v) for k, v in images.items()}
-        chosen = self.motion._choose(unpacked, rng, skip=not self._do_transform)
-        self.drawn = next(iter(chosen.values()), None)
-        return {key: chosen[str(key)] for key in images if str(key) in chosen}
-
-    def __call__(self, data: Any, randomize: bool = True) -> Any:
+    def __call__(self, data: MonaiImage, randomize: bool = True) -> torch.Tensor:
         if randomize:
             self.randomize()
-        self._chosen({"default_image_name": data})
-        return _applied(self.drawn, data)
+        self._drawn_for({UNNAMED: unpack(data)})
+        return moved(data, self.drawn)
+
+    def _drawn_for(self, images: Mapping[str, Image]) -> dict[str, FixedMotionTransform]:
+        """The fixed transform of each image, or nothing if `prob` or `p` skips the sample."""
+        rng = np.random.default_rng(self._seed)
+        drawn = {}
+        if self._do_transform and self.motion.applies(rng):
+            drawn = self.motion._draw_each(images, rng)
+        self.drawn = next(iter(drawn.values()), None)
+        return drawn
 
 
 class RandHeadMotiond(RandHeadMotion, MapTransform):
-    """`RandHeadMotion` for each of `keys`, which share one motion unless `shared=False`.
+    """`RandHeadMotion` for several images of a dictionary.
 
-    `targets=True` adds `<key>_clean` and `<key>_motion`, also where `prob` skips the sample.
+    The images share one motion unless `shared=False`. `targets=True`, given here or on `motion`,
+    adds `<key>_clean` and `<key>_motion`, also where the sample is skipped.
+
+    Args:
+        keys: The keys of the images.
+        severity: As for `RandHeadMotion`.
+        prob: As for `RandHeadMotion`.
+        motion: As for `RandHeadMotion`. Its `include` and `exclude` choose among `keys`.
+        allow_missing_keys: Whether a sample may lack some of `keys`.
+        **kwargs: The other arguments of `RandomHeadMotion`, except `p`.
     """
+
+    _honoured = _HONOURED_BY_KEY
 
     def __init__(
         self,
-        keys: Any,
+        keys: Collection[Hashable] | Hashable,
         severity: float | tuple[float, float] = (0.2, 0.8),
         prob: float = 1.0,
         *,
-        targets: bool = False,
+        motion: MotionTransform | None = None,
         allow_missing_keys: bool = False,
-        **kwargs: Any,
+        **kwargs: Unpack[HeadMotionOptions],
     ) -> None:
+        targets = checks.flag("targets", kwargs.pop("targets", False))
         MapTransform.__init__(self, keys, allow_missing_keys)
-        RandHeadMotion.__init__(self, severity, prob, **kwargs)
-        self.targets = targets
+        RandHeadMotion.__init__(self, severity, prob, motion=motion, **kwargs)
+        self.targets = targets or self.motion.targets
 
-    def __call__(self, data: Any, randomize: bool = True) -> Any:
-        result = dict(data)
+    # The released class derives from the array transform, although it takes a dictionary.
+    def __call__(  # type: ignore[override]
+        self, data: Mapping[_Key, object], randomize: bool = True
+    ) -> dict[Hashable, object]:
         if randomize:
             self.randomize()
-        for key, fixed in self._chosen({k: result[k] for k in self.key_iterator(result)}).items():
-            if self.targets:
-                result[f"{key}{CLEAN}"] = _applied(None, data[key]).clone()
-                result[f"{key}{TARGETS}"] = make_targets(fixed, *_unpack(data[key]))
-            result[key] = _applied(fixed, data[key], key)
-        return result
+        sample: dict[Hashable, object] = dict(data.items())
+        keys = list(self.key_iterator(sample))
+        images = _selected(self.motion, sample, keys)
+        return _moved_sample(sample, keys, images, self._drawn_for(images), self.targets)
+
+
+def _as_fixed(motion: object, adapter: str, honoured: Collection[str] = ()) -> MotionTransform:
+    if isinstance(motion, RandomMotionTransform):
+        raise ImageError("a random motion would be cached: give it to RandHeadMotion(motion=...)")
+    return as_motion(motion, adapter, honoured)
+
+
+def _selected(
+    motion: MotionTransform, sample: Mapping[Hashable, object], keys: Iterable[Hashable]
+) -> dict[str, Image]:
+    """The images under `keys` that the transform's `include` and `exclude` let it move."""
+    images = {}
+    for key in keys:
+        name = str(key)
+        included = motion.include is None or name in motion.include
+        if included and name not in (motion.exclude or ()):
+            images[name] = unpack(sample[key])
+    return without_clean_copies(images)
+
+
+def _moved_sample(
+    sample: Mapping[Hashable, object],
+    keys: Iterable[Hashable],
+    images: Mapping[str, Image],
+    drawn: Mapping[str, FixedMotionTransform],
+    targets: bool,
+) -> dict[Hashable, object]:
+    result = dict(sample)
+    for key in keys:
+        name = str(key)
+        if name not in images:
+            continue
+        with errors_naming(name):
+            result[key] = moved(sample[key], drawn.get(name))
+        if targets:
+            result[name + CLEAN] = unmoved(sample[key]).clone()
+            result[name + TARGETS] = training_targets(drawn.get(name), images[name])
+    return result

@@ -1,58 +1,86 @@
 """Nods with random number, size, length and timing."""
 
-from typing import Any
+from typing import Unpack
 
 import numpy as np
+import torch
 
 from .._core import checks
-from .._core.checks import Array
+from .._core.checks import Array, ArrayLike
 from .._core.errors import TrajectoryError
 from ..acquisition import Acquisition
-from ..acquisition.acquisition import as_acquisition
+from ..acquisition.acquisition import AcquisitionLike, as_acquisition
 from ..motion import evenly_spaced
-from ..motion.paradigms import PROFILES
+from ..motion.paradigms import PROFILES, Profile
 from ..motion.schedules import MAX_EVENTS
-from ._random import _DrawnMotion
+from ..plan import Reference
+from ._options import DrawOptions, ScanOptions
+from ._random import RandomScanTransform, with_new_noise
+from ._seeding import Seed, as_generator
 from .fixed import NodMotion
-from .torchio_base import torch_seeded_generator
 
 __all__ = ["RandomNodMotion", "jittered"]
+
+
+class NodOptions(ScanOptions, total=False):
+    """The keywords of `NodMotion` that are not drawn."""
+
+    translation: ArrayLike
+    center: ArrayLike | None
+    reference: Reference
 
 
 def jittered(
     onsets: Array, length: float, duration: float, jitter: float, rng: np.random.Generator
 ) -> Array:
-    """Move each onset by up to `jitter` of the room that it has without meeting a neighbour."""
-    spacing = np.diff(onsets, prepend=0, append=duration).min()
-    return onsets + jitter * max(spacing - length, 0) / 2 * rng.uniform(-1, 1, len(onsets))
-
-
-class RandomNodMotion(_DrawnMotion):
-    """Draw a `NodMotion` for each subject. A range is `(low, high)`; a number is kept fixed.
+    """Move each onset at random, by no more than keeps the events apart.
 
     Args:
-        num_nods: How many nods, both ends included.
-        degrees: Peak pitch.
-        nod_duration: Seconds per nod.
-        acquisition: The sequence; by default anterior to posterior in 316 s.
-        jitter: From 0 (evenly spaced) to 1 (as far from that as nods can be without overlap).
-        profile: `"steps"` or `"smooth"`.
-        shared: Whether a subject's images share one motion.
-        **kwargs: The keywords of `TrajectoryMotion`.
+        onsets: `(N,)` increasing start times in seconds.
+        length: Seconds that each event lasts.
+        duration: Seconds that the scan lasts.
+        jitter: The share of its room, from 0 to 1, by which an onset may move.
+        rng: The source of the shifts.
+
+    Returns:
+        `(N,)` start times in seconds.
     """
+    spacing = float(np.diff(onsets, prepend=0, append=duration).min())
+    reach = jitter * max(spacing - length, 0) / 2
+    return onsets + reach * rng.uniform(-1, 1, len(onsets))
+
+
+class RandomNodMotion(RandomScanTransform):
+    """Draw a `NodMotion` for each subject. A range is `(low, high)`, and a number is kept fixed.
+
+    Args:
+        num_nods: The number of nods, with both ends of the range included.
+        degrees: The peak pitch.
+        nod_duration: Seconds per nod.
+        acquisition: The sequence. The default runs from anterior to posterior in 316 s.
+        jitter: From 0 (evenly spaced) to 1 (as far from that as nods can be without overlap).
+        profile: `"steps"` or `"smooth"`, as for `NodMotion`.
+        **kwargs: See `DrawOptions`. They are `shared` and the keywords of `TrajectoryMotion`.
+            The default `reference` is `"none"`, as for `NodMotion`.
+
+    Raises:
+        TrajectoryError: The largest number of the longest nods would overlap.
+    """
+
+    acquisition: Acquisition
 
     def __init__(
         self,
         num_nods: int | tuple[int, int] = (1, 10),
         degrees: float | tuple[float, float] = (5, 15),
         nod_duration: float | tuple[float, float] = (1, 5),
-        acquisition: Acquisition | dict[str, Any] | None = None,
+        acquisition: AcquisitionLike = None,
         *,
         jitter: float = 1.0,
-        profile: str = "steps",
-        **kwargs: Any,
+        profile: Profile = "steps",
+        **kwargs: Unpack[DrawOptions],
     ) -> None:
-        super().__init__(acquisition=as_acquisition(acquisition), **kwargs)
+        super().__init__(as_acquisition(acquisition), **kwargs)
         self.num_nods = checks.bounds("num_nods", num_nods, whole=True, maximum=MAX_EVENTS)
         self.degrees = checks.bounds("degrees", degrees, minimum=-180, maximum=180)
         self.nod_duration = checks.bounds("nod_duration", nod_duration, above=0)
@@ -67,24 +95,25 @@ class RandomNodMotion(_DrawnMotion):
                 f" in a scan of {self.acquisition.duration:g} s; lower either"
             )
 
-    def sample(self, **kwargs: Any) -> NodMotion:
-        """Draw one deterministic transform, to look at its `.trajectory` or to apply it."""
-        return self._draw(torch_seeded_generator(), **kwargs)
+    def draw(self, data: torch.Tensor, affine: ArrayLike, rng: Seed = None) -> NodMotion:
+        """Draw the nods for one image, on which they do not depend. This does not roll `p`."""
+        return self._nods(as_generator(rng), {})
 
-    def _draw(self, rng: np.random.Generator, *image: Any, **kwargs: Any) -> NodMotion:
+    def sample(self, **kwargs: Unpack[NodOptions]) -> NodMotion:
+        """Draw without an image, following `torch.manual_seed`. `kwargs` go to the `NodMotion`."""
+        return self._nods(as_generator(), kwargs)
+
+    def _nods(self, rng: np.random.Generator, extra: NodOptions) -> NodMotion:
         count = int(rng.integers(*self.num_nods, endpoint=True))
         degrees = rng.uniform(*self.degrees)
         length = rng.uniform(*self.nod_duration)
         duration = self.acquisition.known_duration
+        onsets = jittered(evenly_spaced(count, duration), length, duration, self.jitter, rng)
+        acquisition = with_new_noise(self.acquisition, rng)
+        options: NodOptions = {**self._drawn_options(rng), "reference": self.reference or "none"}
+        options.update(extra)
         drawn = NodMotion(
-            count,
-            degrees,
-            length,
-            onsets=jittered(evenly_spaced(count, duration), length, duration, self.jitter, rng),
-            profile=self.profile,
-            **self._passed_on(rng),
-            **kwargs,
+            count, degrees, length, acquisition, onsets=onsets, profile=self.profile, **options
         )
-        # Among random nods, one that falls between two lines is no mistake of the user's.
         drawn._reports_missed_nods = False
         return drawn

@@ -3,46 +3,32 @@
 import contextlib
 import json
 import os
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TypeAlias
 
 from ..._core import checks
 from ..._core.errors import FileError, MotionError, warn
-from ..._core.files import PARTIAL_PREFIX, PathLike, read_json, write_text
-from ...evaluation.tables import rows_as_text
-from ...transforms import load_recipe
-from ...transforms.module import as_motion
+from ..._core.files import PARTIAL_PREFIX, PathLike
+from ...transforms import MotionTransform, load_recipe
+from ...transforms.adapting import as_motion
 from .. import bids
 from ..digests import text_digest
 from ..jobs import run_jobs
-from ..sidecars import KEY
-from ._scan import Run, ScanJob
+from ..sidecars import check_storable
+from ._scan import Run, ScanJob, Status
+from ._table import Output, write_table
 
 __all__ = ["Output", "augment"]
 
-_COLUMNS = ("source", "output", "status", "recipe", "copy", "seed", "nrmse", "message")
-
-
-@dataclass(frozen=True)
-class Output:
-    """One copy of one scan, with paths relative to the two folders.
-
-    `status` is `"written"`, `"replaced"` (its input or recipe had changed), `"kept"` (it was
-    already done) or `"failed"`, with the cause in `error`.
-    """
-
-    source: Path
-    path: Path
-    status: str
-    error: str = ""
+# A job, with the status of each of its copies or with the error that ended it.
+_Result: TypeAlias = tuple[ScanJob, list[Status] | MotionError]
 
 
 def augment(
     root: PathLike,
     output: PathLike,
-    recipe: Any,
+    recipe: PathLike | MotionTransform,
     *,
     copies: int = 1,
     seed: int = 0,
@@ -62,110 +48,139 @@ def augment(
     Args:
         root: The scans, which are only read.
         output: A new or empty folder, or one that this function wrote.
-        recipe: A recipe's name or path, or one of this package's transforms.
-        copies: How many for each scan.
+        recipe: A recipe's name or path, or one of this package's transforms. A copy that its `p`
+            skips is written without motion.
+        copies: The number of copies of each scan.
         seed: With a scan's relative path, it gives each output's own seed.
-        participants: Labels to keep, with or without `sub-`.
-        suffixes: Such as `"T1w"`. By default BIDS's anatomical images, or all but label maps.
-        sidecars: Take each scan's sequence from its JSON sidecar, in place of the recipe's.
-        compress: Write `.nii.gz` instead of `.nii`.
-        workers: Local processes; by default one for each core.
+        participants: The labels to keep, with or without `sub-`.
+        suffixes: The suffixes to keep, such as `"T1w"`. The default is BIDS's anatomical images,
+            or all but label maps in a plain folder.
+        sidecars: Whether each scan's sequence comes from its JSON sidecar instead of the recipe.
+        compress: Whether to write `.nii.gz` instead of `.nii`.
+        workers: The number of local processes. The default is one for each core.
         scheduler: The address of a Dask scheduler, whose workers see the same paths.
-        dry_run: Write nothing, and return what would happen.
-        progress: Show a progress bar.
+        dry_run: Whether to write nothing, and only return what would happen.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        What became of each copy, in the order of the scans' paths.
+
+    Raises:
+        FileError: There are no scans, or the output folder is not one that may be written to.
+        MotionError: A sidecar cannot hold the transform, as with a user's own compensation step.
     """
+    transform, recipe_name = _transform_and_name(recipe)
     root = Path(root).absolute()
     output = Path(output).absolute()
-    named = isinstance(recipe, str | os.PathLike)
-    transform = load_recipe(recipe) if named else as_motion(recipe)
-    if getattr(transform, "probability", getattr(transform, "p", 1)) < 1 or transform.targets:
-        raise MotionError("augment moves every scan and adds no targets: leave out p and targets")
-    settings = json.dumps(
-        [type(transform).__name__, transform._arguments(), sidecars], default=_no_arrays
-    )
     run = Run(
-        root, output, bids.is_bids(root), transform,
-        Path(recipe).stem if named else type(transform).__name__,
-        text_digest(settings), checks.integer("seed", seed),
-        checks.integer("copies", copies, minimum=1), ".nii.gz" if compress else ".nii", sidecars,
-    )  # fmt: skip
+        root=root,
+        output=output,
+        is_bids=bids.is_bids(root),
+        transform=transform,
+        recipe=recipe_name,
+        recipe_digest=_digest(transform, sidecars),
+        seed=checks.integer("seed", seed),
+        copies=checks.integer("copies", copies, minimum=1),
+        ending=".nii.gz" if compress else ".nii",
+        sidecars=sidecars,
+    )
+    _check_settings(run)
     _check_output(root, output)
-    lists = ([value] if isinstance(value, str) else value for value in (participants, suffixes))
-    jobs, results = _distinct([ScanJob(run, s) for s in bids.find_scans(root, output, *lists)])
+    scans = bids.find_scans(root, output, _listed(participants), _listed(suffixes))
+    jobs, results = _without_clashes([ScanJob(run, scan) for scan in scans])
     if dry_run:
-        results += [(job, _planned(job)) for job in jobs]
-    else:
-        _remove_partials(output, jobs)
-        bids.start_derivative(root, output)
-        results += run_jobs(jobs, workers, scheduler, progress, "scan")
-        _remove_partials(output, jobs)
-    outputs = [
-        Output(job.scan, job.name(i + 1), "failed", str(result))
-        if isinstance(result, Exception)
-        else Output(job.scan, job.name(i + 1), result[i])
-        for job, result in sorted(results, key=lambda pair: pair[0].scan)
-        for i in range(copies)
-    ]
-    if not dry_run:
-        rows = sorted(_rows(output, outputs), key=lambda row: (row[0], row[1]))
-        write_text(output / "outputs.tsv", rows_as_text([_COLUMNS, *rows], "\t"))
-        if noted := [row[-1] for row in rows if row[2] == "done" and row[-1]]:
-            warn(f"{len(noted)} outputs have warnings in outputs.tsv, such as: {noted[0]}")
+        results.extend(_planned(job) for job in jobs)
+        return _outputs(results)
+    _remove_partials(output, jobs)
+    bids.start_derivative(root, output)
+    results.extend(run_jobs(jobs, workers, scheduler, progress, "scan"))
+    _remove_partials(output, jobs)
+    outputs = _outputs(results)
+    write_table(output, outputs)
     return outputs
 
 
-def _no_arrays(value: Any) -> None:
-    raise MotionError("a sidecar cannot hold coil maps: give sensitivities as the path of a .npy")
+def _transform_and_name(recipe: PathLike | MotionTransform) -> tuple[MotionTransform, str]:
+    if isinstance(recipe, str | os.PathLike):
+        return as_motion(load_recipe(recipe), "augment"), Path(recipe).stem
+    return as_motion(recipe, "augment"), type(recipe).__name__
+
+
+def _listed(names: Sequence[str]) -> Sequence[str]:
+    return [names] if isinstance(names, str) else names
+
+
+def _digest(transform: MotionTransform, sidecars: bool) -> str:
+    """It changes with any setting that changes the voxels."""
+    check_storable(transform)
+    settings = [type(transform).__name__, transform.arguments(), sidecars]
+    if transform.chance < 1:
+        settings.append(transform.chance)
+    return text_digest(json.dumps(settings))
+
+
+def _check_settings(run: Run) -> None:
+    transform = run.transform
+    if run.sidecars and "acquisition" not in transform.keywords():
+        raise MotionError(f"{run.recipe} has no acquisition to take from the sidecars")
+    if transform.is_random or 0 < transform.chance < 1:
+        return
+    if run.seed:
+        warn(f"seed has no effect: {run.recipe} is not random")
+    if run.copies > 1:
+        warn(f"the {run.copies} copies of each scan are the same: {run.recipe} is not random")
 
 
 def _check_output(root: Path, output: Path) -> None:
-    inside = output.resolve().is_relative_to(root.resolve())
-    if root.resolve().is_relative_to(output.resolve()):
+    real_root = root.resolve()
+    real_output = output.resolve()
+    if real_root.is_relative_to(real_output):
         raise FileError(f"{output}: the output folder is or holds the input; choose another")
-    if inside and output.resolve().relative_to(root.resolve()).parts[0].startswith("sub-"):
-        raise FileError(f"{output}: lies in a participant's folder; use derivatives/ instead")
-    if (
-        output.exists()
-        and not bids.is_ours(output)
-        and (not output.is_dir() or any(not p.name.startswith(".") for p in output.iterdir()))
-    ):
+    if real_output.is_relative_to(real_root):
+        top_folder = real_output.relative_to(real_root).parts[0]
+        if top_folder.startswith("sub-"):
+            raise FileError(f"{output}: lies in a participant's folder; use derivatives/ instead")
+    if not output.exists() or bids.is_ours(output):
+        return
+    is_empty = output.is_dir() and all(path.name.startswith(".") for path in output.iterdir())
+    if not is_empty:
         raise FileError(f"{output}: is not empty and was not written by augment; choose another")
 
 
-def _distinct(jobs: list[ScanJob]) -> tuple[list[ScanJob], list[tuple[ScanJob, Any]]]:
-    """Two scans such as `a.nii` and `a.mgz` must not write to one name."""
-    first: dict[Path, ScanJob] = {}
-    clashes: list[tuple[ScanJob, Any]] = []
+def _without_clashes(jobs: list[ScanJob]) -> tuple[list[ScanJob], list[_Result]]:
+    """Two scans such as `a.nii` and `a.mgz` must not write to one name, so the second fails."""
+    by_output: dict[Path, ScanJob] = {}
+    clashes: list[_Result] = []
     for job in jobs:
-        if (other := first.setdefault(job.name(1), job)) is not job:
-            clashes.append((job, FileError(f"its output would replace that of {other.scan}")))
-    return list(first.values()), clashes
+        first = by_output.setdefault(job.name(1), job)
+        if first is not job:
+            clashes.append((job, FileError(f"its output would replace that of {first.scan}")))
+    return list(by_output.values()), clashes
 
 
-def _planned(job: ScanJob) -> Any:
+def _planned(job: ScanJob) -> _Result:
     try:
-        return job(dry=True)
+        return job, job(dry=True)
     except MotionError as error:
-        return error
+        return job, error
+
+
+def _outputs(results: list[_Result]) -> list[Output]:
+    outputs = []
+    for job, statuses in sorted(results, key=lambda result: result[0].scan):
+        for index in range(job.run.copies):
+            path = job.name(index + 1)
+            if isinstance(statuses, MotionError):
+                outputs.append(Output(job.scan, path, "failed", str(statuses)))
+            else:
+                outputs.append(Output(job.scan, path, statuses[index]))
+    return outputs
 
 
 def _remove_partials(output: Path, jobs: list[ScanJob]) -> None:
-    """What a killed run left. Other participants' folders may belong to a run that is going on."""
-    for folder in {output, *((output / job.scan).parent for job in jobs)}:
+    """Clear what a killed run left. Other participants' folders may belong to a running one."""
+    folders = {(output / job.scan).parent for job in jobs}
+    for folder in folders | {output}:
         for path in folder.glob(f"{PARTIAL_PREFIX}*"):
             with contextlib.suppress(OSError):
                 path.unlink()
-
-
-def _rows(output: Path, outputs: list[Output]) -> Iterator[tuple[Any, ...]]:
-    """This run's failures, and every finished output of this and earlier runs."""
-    failed = {o.source.as_posix() for o in outputs if o.error}
-    for each in (o for o in outputs if o.error):
-        yield each.source.as_posix(), each.path.as_posix(), "failed", *[None] * 4, each.error
-    for path in output.rglob("*otion*.json"):
-        with contextlib.suppress(FileError, KeyError, TypeError):
-            entry = read_json(path)[KEY]
-            image = path.with_name(next(iter(entry["files"]))).relative_to(output).as_posix()
-            if entry["source"] not in failed:
-                details = (entry[key] for key in _COLUMNS[3:-1])
-                yield entry["source"], image, "done", *details, "; ".join(entry["notes"])

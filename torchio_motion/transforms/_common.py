@@ -1,0 +1,144 @@
+"""What every transform offers, whichever framework calls it."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, ClassVar, Self, Unpack, get_args
+
+import torch
+import torchio as tio
+
+from .._core import checks
+from .._core.checks import ArrayLike
+from .._core.errors import MotionError
+from ._named_images import Image, errors_naming, without_clean_copies
+from ._options import TransformOptions
+from ._plain import FIXED_KINDS, plain
+from ._seeding import Seed, as_generator
+from .torchio_base import VERSION
+
+if TYPE_CHECKING:
+    from ._two_halves import FixedMotionTransform
+
+
+class MotionTransform(tio.IntensityTransform):  # type: ignore[misc]  # TorchIO is not followed
+    """The base of all transforms in this package.
+
+    Calling a transform has three steps, which every adapter takes in the same way: `applies` rolls
+    `p`, `draw` gives a fixed transform, and that transform's `apply_to` moves the voxels.
+
+    Args:
+        **kwargs: See `TransformOptions`.
+
+    Attributes:
+        fixed_kinds: Each class of fixed transform, by the name that history gives it.
+        is_random: Whether `draw` gives a new transform each time.
+        args_names: The constructor's arguments that say what the transform does. Each is an
+            attribute.
+    """
+
+    fixed_kinds = FIXED_KINDS
+    is_random: ClassVar[bool] = False
+    shared = True
+    _reports_missed_nods = True
+
+    def __init__(self, **kwargs: Unpack[TransformOptions]) -> None:
+        targets = checks.flag("targets", kwargs.pop("targets", False))
+        chance = checks.number("p", kwargs.get("p", 1), minimum=0, maximum=1)
+        # TorchIO returns before a skipped transform runs, which would leave the targets out.
+        # With targets, TorchIO therefore always calls the transform, which rolls `_chance` itself.
+        kwargs["p"] = 1 if targets else chance
+        super().__init__(**kwargs)
+        self.targets = targets
+        self.args_names: list[str] = []
+        self._chance = chance if targets else 1.0
+
+    @property
+    def chance(self) -> float:
+        """The `p` that the transform was given."""
+        torchio_chance: float = self.probability if VERSION == 1 else self.p
+        return self._chance * torchio_chance
+
+    def applies(self, rng: Seed = None) -> bool:
+        """Roll `p`, and return whether this sample is to move.
+
+        Args:
+            rng: A NumPy generator or a seed. The default follows `torch.manual_seed`. No random
+                number is used if `p` is 1.
+        """
+        return self.chance >= 1 or as_generator(rng).random() < self.chance
+
+    def draw(
+        self, data: torch.Tensor, affine: ArrayLike, rng: Seed = None
+    ) -> "FixedMotionTransform":
+        """Draw the motion for one image, without applying it. This does not roll `p`.
+
+        Args:
+            data: `(C, I, J, K)` voxels.
+            affine: `(4, 4)` from voxels to RAS+ mm.
+            rng: A NumPy generator or a seed. The default follows `torch.manual_seed`.
+
+        Returns:
+            A fixed transform. A transform that is already fixed returns itself.
+        """
+        raise NotImplementedError
+
+    def replace(self, **changes: object) -> Self:
+        """Return a transform like this one, with some of the constructor's arguments changed.
+
+        All other arguments are kept, including `p`, `targets`, `include` and `exclude`.
+
+        Raises:
+            MotionError: The constructor has no such argument.
+        """
+        unknown = changes.keys() - {*self.args_names, *self.keywords()}
+        if unknown:
+            raise MotionError(f"{type(self).__name__} has no {min(unknown)} to set")
+        arguments = {name: getattr(self, name) for name in self.args_names}
+        build: Callable[..., Self] = type(self)
+        return build(**(arguments | self._options() | changes))
+
+    def arguments(self) -> dict[str, object]:
+        """Return the arguments that say what the transform does, as the plain data of history."""
+        return {name: plain(getattr(self, name)) for name in self.args_names}
+
+    def _options(self) -> dict[str, object]:
+        """Return the values of the `TransformOptions` that the installed TorchIO knows."""
+        known = [name for name in TransformOptions.__annotations__ if hasattr(self, name)]
+        values = {name: getattr(self, name) for name in known}
+        return values | {"p": self.chance}
+
+    @classmethod
+    def keywords(cls) -> list[str]:
+        """Return the names of all arguments of the constructor, including those in `**kwargs`."""
+        names: list[str] = []
+        for parameter in inspect.signature(cls.__init__).parameters.values():
+            if parameter.kind is parameter.VAR_KEYWORD:
+                for unpacked in get_args(parameter.annotation) or [TransformOptions]:
+                    names.extend(unpacked.__annotations__)
+            elif parameter.name != "self":
+                names.append(parameter.name)
+        return names
+
+    def _draw_each(
+        self, images: Mapping[str, Image], rng: Seed = None
+    ) -> dict[str, "FixedMotionTransform"]:
+        """Draw for each image of a sample. If `shared`, all get what the first one drew."""
+        if self.is_random:
+            rng = as_generator(rng)
+        drawn: dict[str, FixedMotionTransform] = {}
+        for name, image in images.items():
+            if self.shared and drawn:
+                drawn[name] = next(iter(drawn.values()))
+                continue
+            with errors_naming(name):
+                drawn[name] = self.draw(image.data, image.affine, rng)
+        return drawn
+
+    def _choose_in_torchio(
+        self, images: Mapping[str, Image], *, skip: bool = False
+    ) -> Mapping[str, "FixedMotionTransform | None"]:
+        """Give each image its fixed transform, or `None` if it stays still."""
+        images = without_clean_copies(images)
+        if skip or (self._chance < 1 and float(torch.rand(())) >= self._chance):
+            return dict.fromkeys(images)
+        return self._draw_each(images)

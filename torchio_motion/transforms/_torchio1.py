@@ -1,0 +1,66 @@
+"""The hooks that TorchIO 1 calls. History holds each fixed transform that was applied."""
+
+import copy
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import torchio as tio
+
+from ._common import MotionTransform
+from ._named_images import CLEAN, TARGETS, Image, errors_naming
+from ._targets import training_targets
+from .torchio_base import affine_of
+
+if TYPE_CHECKING:
+    from ._two_halves import FixedMotionTransform
+
+
+class TorchIO1Transform(MotionTransform):
+    def apply_transform(self, subject: tio.Subject) -> tio.Subject:
+        selected = self.get_images_dict(subject)
+        images = {name: Image(image.data, affine_of(image)) for name, image in selected.items()}
+        chosen = self._choose_in_torchio(images)
+        drawn = {name: fixed for name, fixed in chosen.items() if fixed is not None}
+        # The subject changes only after every image has been simulated without an error.
+        moved = {}
+        for name, fixed in drawn.items():
+            with errors_naming(name):
+                moved[name] = fixed.apply_to(*images[name])
+        if self.targets:
+            for name in chosen:
+                subject.add_image(copy.deepcopy(subject[name]), name + CLEAN)
+                subject[name + TARGETS] = training_targets(chosen[name], images[name])
+        for name, data in moved.items():
+            subject[name].set_data(data)
+        if not self._recorded_by_torchio:
+            self._record(subject, drawn)
+        return subject
+
+    @property
+    def _recorded_by_torchio(self) -> bool:
+        """TorchIO leaves random transforms out of history, and cannot see `_chance` skip one."""
+        return not self.is_random and not self.targets
+
+    def _record(self, subject: tio.Subject, drawn: Mapping[str, "FixedMotionTransform"]) -> None:
+        distinct = {id(fixed): fixed for fixed in drawn.values()}
+        for fixed in distinct.values():
+            scope = self._scope()
+            if not self.shared:
+                scope["include"] = [name for name in drawn if drawn[name] is fixed]
+                scope["exclude"] = None
+            subject.add_transform(fixed, fixed.arguments() | scope)
+
+    def _add_transform_to_subject_history(self, subject: tio.Subject) -> None:
+        if self._recorded_by_torchio:
+            super()._add_transform_to_subject_history(subject)
+
+    def _get_reproducing_arguments(self) -> dict[str, object]:
+        return self.arguments() | self._scope()
+
+    def _scope(self) -> dict[str, object]:
+        """The options that a replay needs in order to reach the same images."""
+        scope: dict[str, object] = {}
+        for option in ("include", "exclude", "label_keys"):
+            names = getattr(self, option)
+            scope[option] = names if names is None or isinstance(names, str) else list(names)
+        return scope | {"copy": self.copy, "keep": self.keep}
