@@ -36,7 +36,7 @@ MOVED = {
     "datasets._study_report": "datasets.study._report",
     "datasets._study_subject": "datasets.study._subject",
     "datasets._worm": "phantoms._worm",
-    "demos._worm_imaging": "phantoms.worm_imaging",
+    "demos._worm_imaging": "demos._worm_scan",
     "evaluation._acquisition_plots": "evaluation.plots.acquisition",
     "evaluation._background_metrics": "evaluation.metrics.background",
     "evaluation._cortex": "evaluation.segmentation.cortex",

@@ -1,39 +1,54 @@
 """Controls beside a picture, in a notebook."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING
 
 from .._core.errors import MotionError, collected_notes
 from .._core.extras import require
 from .._core.files import PathLike
-from .._core.volumes import as_volume
+from .._core.volumes import ImageLike, as_volume
 from ..acquisition import Acquisition
 from ..evaluation import plot_comparison, ssim
 from ..evaluation.plots.figures import new_figure, png_bytes
 from ..phantoms import WormScan, mni_head
-from ..phantoms.worm_imaging import LONGEST_HORIZON
+from ..phantoms.worm_imaging import LINES, LONGEST_HORIZON
+from ..tracking.worm.track import WormPrediction
 from ..transforms import NodMotion
 from ._worm_plots import NAMES, draw_frame, draw_slice
 
+if TYPE_CHECKING:
+    from ipywidgets import HBox, ValueWidget
+    from matplotlib.figure import Figure
 
-def explore_head(image: Any = None) -> Any:
-    """A widget to try nods on a scan, by default the MNI template (extra `explorer`)."""
+
+def explore_head(image: ImageLike | None = None) -> HBox:
+    """Make a widget to try nods on a scan (extra `explorer`).
+
+    Args:
+        image: The scan, or its path. By default it is the MNI template.
+
+    Returns:
+        The widget, which a notebook shows.
+    """
     widgets = require("ipywidgets", "explorer")
     still = as_volume(mni_head(2)["t1"] if image is None else image)
     data = still.tensor()
 
-    def draw(nods: int, degrees: float, seconds: float, delay: float, direction: str) -> Any:
+    def draw(
+        nods: int, degrees: float, seconds: float, delay: float, direction: str
+    ) -> tuple[Figure, float]:
         onsets = [onset + delay for onset in NodMotion(nods).onsets]
-        motion = NodMotion(nods, degrees, seconds, Acquisition(direction), onsets=onsets)
-        moved = motion.apply_to(data, still.affine)
-        shown = {"Simulated": (motion.trajectory, motion.acquisition)}
-        return plot_comparison({"True": data, "Simulated": moved}, still.affine, shown), ssim(
-            moved, data
-        )
+        nodding = NodMotion(nods, degrees, seconds, Acquisition(direction), onsets=onsets)
+        moved = nodding.apply_to(data, still.affine)
+        images = {"True": data, "Simulated": moved}
+        motions = {"Simulated": (nodding.trajectory, nodding.acquisition)}
+        return plot_comparison(images, still.affine, motions), ssim(moved, data)
 
     return _explorer(
         draw,
-        nods=widgets.IntSlider(5, 0, 20),
+        nods=widgets.IntSlider(5, min=0, max=20),
         degrees=widgets.FloatSlider(15, min=0, max=30, step=1),
         seconds=widgets.FloatSlider(4, min=0.5, max=10, step=0.5),
         delay=widgets.FloatSlider(0, min=-15, max=15, step=0.5),
@@ -41,39 +56,50 @@ def explore_head(image: Any = None) -> Any:
     )
 
 
-def explore_worm(video: PathLike | None = None) -> Any:
-    """A widget to try slices and predictions on a worm's video (extra `explorer`)."""
+def explore_worm(video: PathLike | None = None) -> HBox:
+    """Make a widget to try slices and predictions on a worm's video (extra `explorer`).
+
+    Args:
+        video: A real video from a fixed camera. By default the worm is procedural.
+
+    Returns:
+        The widget, which a notebook shows.
+    """
     widgets = require("ipywidgets", "explorer")
     scan = WormScan.of(video)
 
-    def draw(position: float, horizon: int, prediction: str, frame: int) -> Any:
-        figure = new_figure(7, 6)
+    def draw(
+        position: float, horizon: int, prediction: WormPrediction, frame: int
+    ) -> tuple[Figure, float]:
         truth = scan.true_image(position)
-        found = scan.image(position, horizon, prediction)
-        panels = figure.subplot_mosaic("VV;TS")
-        draw_frame(panels["V"], scan, frame, position, horizon, prediction)
-        draw_slice(panels["T"], truth, "True")
-        draw_slice(panels["S"], found, "Simulated")
-        return figure, ssim(found, truth, data_range=1)
+        scanned = scan.image(position, horizon, prediction)
+        figure = new_figure(7, 6)
+        panels = figure.subplot_mosaic([["video", "video"], ["truth", "scanned"]])
+        draw_frame(panels["video"], scan, frame, position, horizon, prediction)
+        draw_slice(panels["truth"], truth, "True")
+        draw_slice(panels["scanned"], scanned, "Simulated")
+        return figure, ssim(scanned, truth, data_range=1)
 
     return _explorer(
         draw,
         position=widgets.FloatSlider(0.5, min=0, max=1, step=0.02),
-        horizon=widgets.IntSlider(1, 1, LONGEST_HORIZON),
+        horizon=widgets.IntSlider(1, min=1, max=LONGEST_HORIZON),
         prediction=widgets.Dropdown(options=[(name, method) for method, name in NAMES.items()]),
-        frame=widgets.IntSlider(32, 0, 63),
+        frame=widgets.IntSlider(LINES // 2, min=0, max=LINES - 1),
     )
 
 
-def _explorer(draw: Callable[..., Any], **controls: Any) -> Any:
+def _explorer(draw: Callable[..., tuple[Figure, float]], **controls: ValueWidget) -> HBox:
+    """Whenever a control changes, call `draw` with all their values and show its figure."""
     widgets = require("ipywidgets", "explorer")
     picture = widgets.Image(format="png")
     status = widgets.Label(layout={"max_width": "20rem"})
 
-    def update(_: Any = None) -> None:
+    def update(_change: object = None) -> None:
+        values = {name: control.value for name, control in controls.items()}
         try:
             with collected_notes() as notes:
-                figure, score = draw(**{name: control.value for name, control in controls.items()})
+                figure, score = draw(**values)
             picture.value = png_bytes(figure)
             status.value = "; ".join([f"SSIM {score:.3f}", *notes])
         except MotionError as error:
@@ -84,6 +110,5 @@ def _explorer(draw: Callable[..., Any], **controls: Any) -> Any:
         control.continuous_update = False
         control.observe(update, "value")
     update()
-    return widgets.HBox(
-        [widgets.VBox([*controls.values(), status]), picture], layout={"align_items": "flex-start"}
-    )
+    side_panel = widgets.VBox([*controls.values(), status])
+    return widgets.HBox([side_panel, picture], layout={"align_items": "flex-start"})

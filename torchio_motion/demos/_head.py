@@ -7,7 +7,7 @@ from .._core.errors import collected_notes
 from .._core.extras import require
 from .._core.files import PathLike
 from .._core.images import read_image
-from .._core.volumes import as_volume
+from .._core.volumes import Volume, as_volume
 from ..acquisition import Acquisition
 from ..evaluation import BuiltinSegmenter, plot_comparison
 from ..evaluation import report_parts as parts
@@ -28,33 +28,57 @@ _METHOD = (
 
 
 def head(output: PathLike, image: PathLike | None = None) -> Path:
-    """Write `demo.png` and `report.html` for `image`, or for the MNI template, and return the
-    picture's path."""
+    """Show and measure one head when still, with five and ten nods, and with TorchIO's motion.
+
+    Args:
+        output: The folder in which to write `demo.png` and `report.html`.
+        image: A T1-weighted scan. By default it is the MNI template.
+
+    Returns:
+        The picture's path.
+    """
     for module in ("matplotlib", "pandas", "skimage"):
         require(module, "demo")
-    scan = mni_head()["t1"] if image is None else read_image(image)
-    still = as_volume(scan if image is None else dataclasses.replace(scan, data=scan.data[:1]))
+    still = _still_head(image)
     data = still.tensor()
-    affine = still.affine
-    nodding = {f"{count} nods": NodMotion(count) for count in (5, 10)}
-    images = {"Still": data, **{name: nod.apply_to(data, affine) for name, nod in nodding.items()}}
-    images["TorchIO's motion"] = torchio_motion(data, affine, seed=0)
+    images = {"Still": data}
     motions = {"Still": (Trajectory([0]), Acquisition.mr_art())}
-    motions |= {name: (nod.trajectory, nod.acquisition) for name, nod in nodding.items()}
-    figure = plot_comparison(images, affine, motions)
-    report = Report(f"Simulated nodding: {Path(image).name if image else 'the MNI template'}")
-    report.figure(figure, "The scan, the pitch of the head, and the k-space planes that it hit.")
+    nodded = {}
+    for count in (5, 10):
+        name = f"{count} nods"
+        nodding = NodMotion(count)
+        images[name] = nodding.apply_to(data, still.affine)
+        motions[name] = (nodding.trajectory, nodding.acquisition)
+        nodded[name] = still.holding(images[name][0].numpy())
+    images["TorchIO's motion"] = torchio_motion(data, still.affine, seed=0)
+    figure = plot_comparison(images, still.affine, motions)
     with collected_notes() as notes:
-        reference = Examination(still, "Still")
-        pairs = {}
-        for name in nodding:
-            moved = Examination(still.holding(images[name][0].numpy()), name)
-            pairs[name] = Pair(moved, reference, registered=True)
-        results = measure_pairs(pairs, BuiltinSegmenter())
+        results = _measured(still, nodded)
+
+    subject = Path(image).name if image else "the MNI template"
+    report = Report(f"Simulated nodding: {subject}")
+    report.figure(figure, "The scan, the pitch of the head, and the k-space planes that it hit.")
     _add_results(report, results)
     report.notes(notes)
     parts.add_methods(report, "mriqc", parts.NOD_METHOD, _METHOD, parts.ONE_REGION)
     return write_demo(output, figure, report)
+
+
+def _still_head(image: PathLike | None) -> Volume:
+    """The MNI template, or the first volume of a file."""
+    if image is None:
+        return as_volume(mni_head()["t1"])
+    scan = read_image(image)
+    return as_volume(dataclasses.replace(scan, data=scan.data[:1]))
+
+
+def _measured(still: Volume, nodded: dict[str, Volume]) -> PairedResults:
+    reference = Examination(still, "Still")
+    pairs = {
+        name: Pair(Examination(volume, name), reference, registered=True)
+        for name, volume in nodded.items()
+    }
+    return measure_pairs(pairs, BuiltinSegmenter())
 
 
 def _add_results(report: Report, results: PairedResults) -> None:

@@ -10,62 +10,29 @@ from .._core import checks, maps
 from .._core.checks import Array, ArrayLike
 from .._core.grid import Grid
 from ..motion import Trajectory, pose_math
-from ._events import CHUNK, Events, PoseTable, moved_back
+from ._detection import sensitivity
+from ._events import CHUNK, Events, moved_back
+from ._poses import PoseTable
+from ._projector import Projector
+from ._scanner import Scanner, from_world, half_length
 
-_POSES = 128
+_POSES = 128  # over which the sensitivity is averaged
+_TABLE_RADII = 65
+_TABLE_HEIGHTS = 129
+_LEAST_SENSITIVITY = 0.02  # a voxel with a smaller share of the largest stays zero
 
 
 @dataclass(frozen=True, eq=False)
 class Reconstruction:
-    """A `(1, I, J, K)` image in decays per voxel, and the share of events `lost` to rebinning."""
+    """A PET image.
+
+    Attributes:
+        image: `(1, I, J, K)` decays per voxel.
+        lost: The share of the events that were lost to rebinning.
+    """
 
     image: torch.Tensor
     lost: float
-
-
-class Projector:
-    """Joseph's line integrals through a volume, in voxel coordinates, and their exact adjoint.
-
-    Each line is interpolated in every layer across the axis that it runs most nearly along.
-    """
-
-    def __init__(self, points: Array, headings: Array, shape: tuple[int, ...]) -> None:
-        self._shape = shape
-        self._count = len(points)
-        self._groups = []
-        main = np.abs(headings).argmax(axis=1)
-        for axis in np.unique(main):
-            rows = np.flatnonzero(main == axis)
-            across = [a for a in (2, 1, 0) if a != axis]
-            slope = headings[rows][:, across] / headings[rows, axis, None]
-            start = points[rows][:, across] - slope * points[rows, axis, None]
-            size = np.array(shape)[across]
-            first, step = (
-                torch.from_numpy(v / size).float() for v in (2 * start + 1 - size, 2 * slope)
-            )
-            places = torch.addcmul(first, torch.arange(shape[axis])[:, None, None, None], step)
-            lengths = torch.from_numpy(1 / np.abs(headings[rows, axis])).float()
-            self._groups.append((int(axis), torch.from_numpy(rows), places, lengths))
-
-    def forward(self, volume: torch.Tensor) -> torch.Tensor:
-        sums = torch.zeros(self._count)
-        for axis, rows, places, lengths in self._groups:
-            layers = volume.movedim(axis, 0)[:, None].contiguous()
-            sums[rows] = (
-                torch.nn.functional.grid_sample(layers, places, align_corners=False).sum((0, 1, 2))
-                * lengths
-            )
-        return sums
-
-    def adjoint(self, values: torch.Tensor) -> torch.Tensor:
-        volume = torch.zeros(self._shape)
-        for axis, rows, places, lengths in self._groups:
-            layers = volume.movedim(axis, 0)[:, None]
-            spread = (values[rows] * lengths).expand(len(layers), 1, 1, -1)
-            layers += torch.ops.aten.grid_sampler_2d_backward(
-                spread, layers, places, 0, 0, False, [True, False]
-            )[0]
-        return volume
 
 
 def reconstruct_list_mode(
@@ -79,46 +46,68 @@ def reconstruct_list_mode(
 ) -> Reconstruction:
     """Move each line back by its pose, and divide by the sensitivity that each voxel met.
 
-    The grid should hold all of the activity.
+    Args:
+        events: The detected events.
+        affine: The `(4, 4)` matrix from the image's voxels to world mm.
+        shape: The image's `(I, J, K)` size. The grid should hold all of the activity.
+        trajectory: The motion to compensate for, if there is any.
+        subsets: The number of groups of events, each of which gives one update of the image.
+        iterations: The number of passes through all events.
+
+    Returns:
+        The image of the head at rest. No event is lost.
+
+    Raises:
+        MotionError: An argument is out of range.
     """
     grid = Grid.of(affine, shape)
     subsets = checks.integer("subsets", subsets, minimum=1, maximum=len(events))
+    iterations = checks.integer("iterations", iterations, minimum=1)
     motion = PoseTable(trajectory, grid, events.scanner, events.duration)
-    placed = events.scanner._from_world @ grid.affine
-    sensitivity = _mean_sensitivity(events, motion, placed, grid.shape)
-    back = np.linalg.inv(placed)
-    image = (sensitivity > 0.02 * sensitivity.max()).float()
+    placed = from_world(events.scanner) @ grid.affine
+    to_voxels = np.linalg.inv(placed)
+    chances = _mean_sensitivity(events.scanner, motion, placed, grid.shape)
+
+    image = (chances > _LEAST_SENSITIVITY * chances.max()).float()
+    for _ in range(iterations):
+        for subset in range(subsets):
+            update = torch.zeros(grid.shape)
+            chunks = _chunks_of_subset(subset, subsets, len(events))
+            for points, headings in moved_back(events, motion, chunks):
+                projector = Projector(
+                    pose_math.apply(to_voxels, points), headings @ to_voxels[:3, :3].T, grid.shape
+                )
+                expected = projector.forward(image)
+                update += projector.adjoint(torch.where(expected > 1e-20, 1 / expected, 0))
+            image *= update * subsets / chances.clamp(min=1e-9)
+    return Reconstruction(image[None], lost=0.0)
+
+
+def _chunks_of_subset(subset: int, subsets: int, count: int) -> list[slice]:
+    """Events take turns among the subsets, so that each subset spans the whole scan."""
     span = subsets * CHUNK
-    for subset in list(range(subsets)) * checks.integer("iterations", iterations, minimum=1):
-        rows = [slice(start, start + span, subsets) for start in range(subset, len(events), span)]
-        update = torch.zeros(grid.shape)
-        for points, headings in moved_back(events, motion, rows):
-            projector = Projector(
-                pose_math.apply(back, points), headings @ back[:3, :3].T, grid.shape
-            )
-            expected = projector.forward(image)
-            update += projector.adjoint(torch.where(expected > 1e-20, 1 / expected, 0))
-        image *= update * subsets / sensitivity.clamp(min=1e-9)
-    return Reconstruction(image[None], 0.0)
+    return [slice(start, start + span, subsets) for start in range(subset, count, span)]
 
 
 def _mean_sensitivity(
-    events: Events, motion: PoseTable, affine: Array, shape: tuple[int, ...]
+    scanner: Scanner, motion: PoseTable, affine: Array, shape: tuple[int, ...]
 ) -> torch.Tensor:
-    scanner = events.scanner
+    """For each voxel of the head, the chance of detection averaged over where the voxel went."""
     poses = motion.spread(min(_POSES, len(motion.poses)))
-    radii = np.linspace(0, scanner.radius, 65)
-    heights = np.linspace(-scanner._half, scanner._half, 129)
-    table = scanner._sensitivity(radii, heights)[None, ..., None]
-    place = np.diag([radii[1], heights[1] - heights[0], 1, 1])
-    place[1, 3] = heights[0]
+    radii = np.linspace(0, scanner.radius, _TABLE_RADII)
+    heights = np.linspace(-half_length(scanner), half_length(scanner), _TABLE_HEIGHTS)
+    # The table is looked up as an image of one slice, whose world is (radius, height, anything).
+    table = sensitivity(scanner, radii, heights)[None, ..., None]
+    table_affine = np.diag([radii[1], heights[1] - heights[0], 1, 1])
+    table_affine[1, 3] = heights[0]
 
     def mean(points: Array) -> Array:
         total = np.zeros(points.shape[:-1])
         for pose in poses:
             moved = points @ pose[:3, :3].T + pose[:3, 3]
-            moved[..., 0], moved[..., 1] = np.hypot(moved[..., 0], moved[..., 1]), moved[..., 2]
-            total += maps.look_up(table, place, moved)[0]
+            moved[..., 0] = np.hypot(moved[..., 0], moved[..., 1])
+            moved[..., 1] = moved[..., 2]
+            total += maps.look_up(table, table_affine, moved)[0]
         return total / len(poses)
 
     return maps.smooth_map(mean, affine, shape)

@@ -2,6 +2,7 @@
 
 from ._heads import mni_head
 from ._rat import RatScene, restless_rat
+from ._rat_activity import rat_activity
 from ._worm import crawling_worm, worm_phantom
 from .worm_imaging import WormScan, imageable
 
@@ -11,6 +12,7 @@ __all__ = [
     "crawling_worm",
     "imageable",
     "mni_head",
+    "rat_activity",
     "restless_rat",
     "worm_phantom",
 ]

@@ -8,18 +8,23 @@ from ..transforms.torchio_base import make_image
 
 
 def mni_head(resolution: int = 1) -> tio.Subject:
-    """The skull-stripped MNI ICBM152 2009 template that nilearn ships (extra `demo`).
+    """Load the skull-stripped MNI ICBM152 2009 template that nilearn ships (extra `demo`).
 
-    The subject holds `t1` and the probability maps `gm` and `wm`, with voxels of `resolution` mm.
+    Args:
+        resolution: The size of a voxel, in mm.
+
+    Returns:
+        A subject with the image `t1` and the probability maps `gm` and `wm`.
     """
     datasets = require("nilearn.datasets", "demo")
+    templates = (
+        ("t1", datasets.load_mni152_template, tio.ScalarImage),
+        ("gm", datasets.load_mni152_gm_template, tio.LabelMap),
+        ("wm", datasets.load_mni152_wm_template, tio.LabelMap),
+    )
     images = {}
-    for name, part, kind in (
-        ("t1", "", tio.ScalarImage),
-        ("gm", "_gm", tio.LabelMap),
-        ("wm", "_wm", tio.LabelMap),
-    ):
-        image = getattr(datasets, f"load_mni152{part}_template")(resolution=resolution)
-        voxels = np.maximum(image.get_fdata(dtype=np.float32), 0)
-        images[name] = make_image(voxels[None], image.affine, kind)
+    for name, load, kind in templates:
+        template = load(resolution=resolution)
+        voxels = np.maximum(template.get_fdata(dtype=np.float32), 0)
+        images[name] = make_image(voxels[None], template.affine, kind)
     return tio.Subject(**images)

@@ -1,16 +1,22 @@
-"""Measured motion: from files, video and NMR markers to trajectories. Video needs extra `video`."""
+"""Trackers: from video and NMR markers to trajectories. Video needs the extra `video`.
+
+The functions for motion files are documented in `traces`, and can be imported from here too.
+"""
 
 from ..traces import FORMATS, carry, detect_format, read_onsets, read_trajectory, write_trajectory
+from .errors import TrackingError
 from .markers.fit import MarkerFit, fit_markers, from_markers
 from .markers.nmr import MarkerPositions, locate_markers
 from .markers.nmr_signals import gradient_tones, sequence_gradients, simulate_markers
-from .video.calibration import Board, Calibration, calibrate_cameras
+from .video.board import Board
+from .video.calibration import Calibration, calibrate_cameras
 from .video.cameras import Camera, read_cameras, to_scanner, triangulate, write_cameras
 from .video.flow import PointTracker, track_point
-from .video.frames import TrackingError, Video
+from .video.frames import Video
 from .video.markerless import HeadPose, HeadTracker, track_head
 from .video.points import read_keypoints, to_trajectory, to_waveform
-from .worm.tracker import WormTrack, track_worm
+from .worm.track import WormTrack
+from .worm.tracker import track_worm
 
 __all__ = [
     "FORMATS",

@@ -1,92 +1,35 @@
-"""SIFT features, and the growing database of the 3-D landmarks that they show."""
-
-import itertools
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+"""The growing database of the 3-D landmarks on a head."""
 
 import numpy as np
 
 from ..._core.checks import Array
-from ...motion import pose_math
-from .cameras import Camera, intersect
+from ._features import DESCRIPTOR_SIZE, Features, match
 
-_RATIO, _FARTHEST = 0.8, 0.6  # Lowe's test, and a limit on the distance of unit descriptors
 _PER_CAMERA = 800  # landmarks that one view is matched against, however many there are
-
-
-@dataclass(frozen=True, eq=False)
-class Features:
-    pixels: Array
-    rays: Array
-    descriptors: Array
-
-    @classmethod
-    def of(cls, sift: Any, image: Array, camera: Camera) -> "Features":
-        found, raw = sift.detectAndCompute(image, None)
-        # SIFT repeats a point for each of its orientations, which would defeat the ratio test.
-        pixels, first = np.unique(
-            np.reshape([k.pt for k in found], (-1, 2)), axis=0, return_index=True
-        )
-        raw = np.empty((0, 128), np.float32) if raw is None else raw[first]
-        return cls(
-            pixels, camera.rays(pixels), np.sqrt(raw / np.maximum(raw.sum(1, keepdims=True), 1))
-        )
-
-
-def match(a: Array, b: Array, allowed: Any = True) -> tuple[Array, Array]:
-    """Indices of mutually nearest descriptors that are clearly nearer than the runner-up."""
-    if not len(a) or len(b) < 2:
-        return np.empty(0, int), np.empty(0, int)
-    gaps = np.where(allowed, 2 - 2 * a @ b.T, 4)
-    rows = np.arange(len(a))
-    nearest = gaps.argmin(axis=1)
-    mutual = gaps.argmin(axis=0)
-    best = gaps[rows, nearest]
-    gaps[rows, nearest] = 4
-    good = (best < _RATIO**2 * gaps.min(axis=1)) & (best < _FARTHEST**2) & (mutual[nearest] == rows)
-    return rows[good], nearest[good]
-
-
-def stereo_points(
-    cameras: Sequence[Camera], views: Sequence[Features], free: Sequence[Array], pixels: float
-) -> Iterator[tuple[Array, dict[int, Array]]]:
-    """For each pair of cameras, the world points of unused features, and their descriptors."""
-    poses = np.array([camera.pose for camera in cameras])
-    for pair in itertools.combinations(range(len(cameras)), 2):
-        first, second = pair
-        if poses[first, 2, :3] @ poses[second, 2, :3] < 0.5:  # over 60 degrees apart
-            continue
-        unused = [np.flatnonzero(free[camera]) for camera in pair]
-        a, b = (
-            np.insert(views[c].rays[i], 2, 1, axis=1) for c, i in zip(pair, unused, strict=True)
-        )
-        between = poses[second] @ pose_math.inverse(poses[first])
-        lines = np.cross(between[:3, 3], a @ between[:3, :3].T)
-        lines /= np.maximum(np.linalg.norm(lines[:, :2], axis=1, keepdims=True), 1e-12)
-        on_line = np.abs(lines @ b.T) < pixels / cameras[second].matrix[0, 0]
-        found = match(
-            views[first].descriptors[unused[0]], views[second].descriptors[unused[1]], on_line
-        )
-        if not len(found[0]):
-            continue
-        used = {c: i[k] for c, i, k in zip(pair, unused, found, strict=True)}
-        points = intersect(poses[list(pair)], np.array([views[c].rays[i] for c, i in used.items()]))
-        ahead = (pose_math.apply(poses[list(pair)], points)[..., 2] > 0).all(axis=0)
-        for camera, index in used.items():
-            free[camera][index] = False
-        yield points[ahead], {c: views[c].descriptors[i[ahead]] for c, i in used.items()}
-
+_RETIRING_MISSES = 3
+_FITS_PER_MISS = 3  # a landmark that fits at least this often for each miss is not retired
+# What a record of fits, and being in the first frame, are worth in radians of a different turn.
+_WORTH_OF_FITS = 0.1
+_MOST_FITS = 20
+_WORTH_OF_FOUNDING = 0.2
 
 _LANDMARK = np.dtype(
-    [("point", "f8", 3), ("turn", "f4", 9), ("fits", "i4"), ("misses", "i4"), ("founding", "?")]
+    [
+        ("point", np.float64, 3),  # where it was in the first frame
+        ("turn", np.float32, 9),  # the head's rotation matrix when it was made
+        ("fits", np.int32),
+        ("misses", np.int32),
+        ("founding", np.bool_),  # whether it was made in the first frame
+    ]
 )
-_SIGHTING = np.dtype([("landmark", "i8"), ("descriptor", "f4", 128)])
+_SIGHTING = np.dtype([("landmark", np.int64), ("descriptor", np.float32, DESCRIPTOR_SIZE)])
 
 
 class _Growing:
-    def __init__(self, kind: Any) -> None:
-        self._store = np.zeros(1024, kind)
+    """A structured array that takes new rows without being copied each time."""
+
+    def __init__(self, row_type: np.dtype[np.void]) -> None:
+        self._store = np.zeros(1024, row_type)
         self._count = 0
 
     @property
@@ -94,6 +37,7 @@ class _Growing:
         return self._store[: self._count]
 
     def extend(self, count: int) -> Array:
+        """Add rows of zeros, and return them to be filled."""
         self._count += count
         if self._count > len(self._store):
             self._store = np.concatenate([self._store, np.zeros(self._count, self._store.dtype)])
@@ -107,46 +51,55 @@ class Landmarks:
         self._all = _Growing(_LANDMARK)
         self._sightings = [_Growing(_SIGHTING) for _ in range(cameras)]
 
+    def __len__(self) -> int:
+        return len(self.rows)
+
     @property
     def rows(self) -> Array:
         return self._all.rows
 
+    @property
+    def retired(self) -> Array:
+        """They stay in the database, so that their features do not come back as new landmarks."""
+        misses = self.rows["misses"]
+        retired: Array = (misses >= _RETIRING_MISSES) & (
+            _FITS_PER_MISS * misses > self.rows["fits"]
+        )
+        return retired
+
     def add(
         self, points: Array, descriptors: dict[int, Array], pose: Array, founding: bool
     ) -> None:
-        start = len(self.rows)
+        """Add points, with their descriptors in each camera that saw them at the head's `pose`."""
+        numbers = len(self) + np.arange(len(points))
         new = self._all.extend(len(points))
         new["point"] = points
         new["turn"] = pose[:3, :3].ravel()
         new["founding"] = founding
         for camera, own in descriptors.items():
             sightings = self._sightings[camera].extend(len(points))
-            sightings["landmark"] = start + np.arange(len(points))
+            sightings["landmark"] = numbers
             sightings["descriptor"] = own
 
     def matches(
-        self, camera: int, view: Features, pose: Array, rng: Any = None
+        self, camera: int, view: Features, pose: Array, rng: np.random.Generator | None
     ) -> tuple[Array, Array]:
-        """Features of a view, and their landmarks, among those that are likeliest to show.
-
-        Those were made at a turn like `pose`, or have often fitted. With `rng`, some are random.
-        """
+        """Features of a view, and their landmarks, among those that are likeliest to show."""
         sightings = self._sightings[camera].rows
-        chosen = np.arange(len(sightings))
-        if len(chosen) > _PER_CAMERA:
-            own = sightings["landmark"]
-            unlike = np.sqrt(np.maximum(3 - (self.rows["turn"] @ pose[:3, :3].ravel())[own], 0))
-            cost = (
-                unlike
-                - 0.1 * np.log1p(np.minimum(self.rows["fits"][own], 20))
-                - 0.2 * self.rows["founding"][own]
-            )
-            cost += 0 if rng is None else rng.random(len(cost))
-            chosen = np.argpartition(cost, _PER_CAMERA)[:_PER_CAMERA]
+        chosen = self._likeliest(sightings["landmark"], pose, rng)
         features, found = match(view.descriptors, sightings["descriptor"][chosen])
         return features, sightings["landmark"][chosen[found]]
 
-    @property
-    def retired(self) -> Array:
-        """They stay in the database, so that their features do not come back as new landmarks."""
-        return (self.rows["misses"] >= 3) & (3 * self.rows["misses"] > self.rows["fits"])
+    def _likeliest(self, landmarks: Array, pose: Array, rng: np.random.Generator | None) -> Array:
+        """Those made at a turn like `pose`, or that often fitted. With `rng`, some are random."""
+        if len(landmarks) <= _PER_CAMERA:
+            return np.arange(len(landmarks))
+        # For rotations A and B that are a small angle apart, 3 - trace(A^T B) is its square.
+        traces = (self.rows["turn"] @ pose[:3, :3].ravel())[landmarks]
+        angles = np.sqrt(np.maximum(3 - traces, 0))
+        record = np.log1p(np.minimum(self.rows["fits"][landmarks], _MOST_FITS))
+        founding = self.rows["founding"][landmarks]
+        cost = angles - _WORTH_OF_FITS * record - _WORTH_OF_FOUNDING * founding
+        if rng is not None:
+            cost += rng.random(len(cost))
+        return np.argpartition(cost, _PER_CAMERA)[:_PER_CAMERA]

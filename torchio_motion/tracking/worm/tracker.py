@@ -1,122 +1,103 @@
-"""A crawling worm through a video, and where its body will be (Reischl et al., 2019)."""
+"""Follow a crawling worm through a video, and tell its head from its tail."""
 
-from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
-from ..._core import checks
 from ..._core.checks import Array
-from ...compensation import ConstantVelocity
-from ..video.frames import Grey, TrackingError, frames_of
+from ..errors import TrackingError
+from ..video.frames import Frames, Grey, frames_of
 from .shape import POINTS, Shape, find_shape, length
+from .track import WormTrack
 
-__all__ = ["WormTrack", "track_worm"]
+__all__ = ["track_worm"]
 
-PREDICTIONS = ("track", "centroid", "latest", "none")
-_WINDOW = 5  # frames over which speeds are measured
+# Consecutive frames, by their numbers, whose lines all start at the same end of the worm.
+_Run: TypeAlias = dict[int, Shape]
 
-
-@dataclass(frozen=True, eq=False)
-class WormTrack:
-    """The body coordinate `s` runs along the centre line from 0 (head) to 1 (tail).
-
-    Attributes:
-        lines: `(T, 50, 2)` pixels `(x, y)`, evenly spaced in `s`; NaN where `coiled`.
-        coiled: `(T,)` frames in which the worm touches itself or is not found.
-    """
-
-    lines: Array
-    coiled: Array
-
-    @property
-    def length(self) -> float:
-        """The usual body length in pixels."""
-        return float(np.nanmedian(length(self.lines)))
-
-    def point(self, s: Any) -> tuple[Array, Array]:
-        """In each frame, the `(T, 2)` position of body point `s` and the unit tangent there."""
-        return _on_lines(self.lines, checks.array("s", s, None, TrackingError))
-
-    def predict(self, s: float, horizon: int, method: str = "track") -> tuple[Array, Array]:
-        """From each frame and those before it, what `point(s)` will be `horizon` frames later.
-
-        Args:
-            s: The body point.
-            horizon: Frames ahead.
-            method: `"track"`: the body follows its own track, so the point will be where
-                `s - speed * horizon` is now. `"centroid"` moves it with the extrapolated centre
-                of gravity. `"latest"` takes it where it is now, and `"none"` where it was first.
-        """
-        s = checks.number("s", s, minimum=0, maximum=1, error=TrackingError)
-        horizon = checks.integer("horizon", horizon, error=TrackingError)
-        checks.choice("method", method, PREDICTIONS, TrackingError)
-        last_seen = np.maximum.accumulate(
-            np.where(self.coiled, self.coiled.argmin(), np.arange(len(self.lines)))
-        )
-        lines = self.lines[last_seen[:1].repeat(len(last_seen)) if method == "none" else last_seen]
-        predictor = ConstantVelocity(_WINDOW)
-        where = np.array(s)
-        if method == "track":
-            middle = lines[:, POINTS // 5 : -POINTS // 10]
-            steps = np.diff(middle, axis=0, prepend=middle[:1])
-            along = np.gradient(middle, axis=1)
-            slid = (steps * along).sum(axis=(1, 2)) / (along**2).sum(axis=(1, 2)) / (POINTS - 1)
-            travel = np.where(np.diff(last_seen, prepend=0) == 1, slid, 0).cumsum()
-            where = s + predictor.predict(travel, 1, horizon) - predictor.predict(travel, 1, 0)
-        place, tangent = _on_lines(lines, where)
-        if method == "centroid":
-            place = place + predictor.predict(lines.mean(axis=1), 1, horizon) - lines.mean(axis=1)
-        return place, tangent
+_LENGTH_TOLERANCE = 0.15  # a line that differs by more from the usual length is wrong
+_CLEARLY_BETTER = 0.5  # one direction's misfit over the other's
+_BEND_REACH = 3  # points between the two tangents whose angle is a bend
 
 
-def _on_lines(lines: Array, s: Array) -> tuple[Array, Array]:
-    place = np.broadcast_to(s.clip(0, 1) * (POINTS - 1), len(lines))
-    low = np.minimum(place.astype(int), POINTS - 2)
-    frames = np.arange(len(lines))
-    part = (place - low)[:, None]
-    point, slope = (
-        (1 - part) * v[frames, low] + part * v[frames, low + 1]
-        for v in (lines, np.gradient(lines, axis=1))
-    )
-    return point, slope / np.linalg.norm(slope, axis=1, keepdims=True)
-
-
-def track_worm(frames: Any) -> WormTrack:
-    """Centre lines of one dark worm on a light background. Frames may differ in size.
+def track_worm(frames: Frames) -> WormTrack:
+    """Find the centre lines of one dark worm on a light background.
 
     The head is the end from which bends travel. After a coil, the ends are told apart by the
     darkness and width along the body. Both choices look at the whole recording.
+
+    Args:
+        frames: Any iterable of frames, which may differ in size, or the path of a video or of a
+            zip of pictures.
+
+    Returns:
+        The centre line in each frame, from head to tail.
+
+    Raises:
+        TrackingError: No frame shows an uncoiled worm.
     """
     shapes = [find_shape(Grey()(frame)) for frame in frames_of(frames)]
-    open_ = [shape for shape in shapes if shape and not shape.coiled]
-    if not open_:
+    lines = _joined(_runs(_plausible(shapes)), len(shapes))
+    if not _bends_travel_to_the_end(lines):
+        lines = lines[:, ::-1]
+    return WormTrack(lines, coiled=np.isnan(lines[:, 0, 0]))
+
+
+def _plausible(shapes: list[Shape | None]) -> dict[int, Shape]:
+    """The uncoiled shapes of about the usual length, by their frames."""
+    uncoiled = {frame: shape for frame, shape in enumerate(shapes) if shape and not shape.coiled}
+    if not uncoiled:
         raise TrackingError("no uncoiled dark worm on a light background is found in any frame")
-    usual = np.median([length(shape.line) for shape in open_])
-    runs: list[dict[int, Shape]] = []
-    for i, shape in enumerate(shapes):
-        if not shape or shape.coiled or abs(length(shape.line) / usual - 1) > 0.15:
-            continue
-        if runs and i - 1 in runs[-1]:
-            before = runs[-1][i - 1].line
-            gaps = [np.std(line - before, axis=0).sum() for line in (shape.line, shape.line[::-1])]
-            if min(gaps) < 0.5 * max(gaps):
-                runs[-1][i] = shape if gaps[0] < gaps[1] else shape.reversed()
-                continue
-        runs.append({i: shape})
-    lines = _head_first(runs, len(shapes))
-    return WormTrack(lines, np.isnan(lines[:, 0, 0]))
+    usual = np.median([length(shape.line) for shape in uncoiled.values()])
+    return {
+        frame: shape
+        for frame, shape in uncoiled.items()
+        if abs(length(shape.line) / usual - 1) <= _LENGTH_TOLERANCE
+    }
 
 
-def _head_first(runs: list[dict[int, Shape]], count: int) -> Array:
+def _runs(shapes: dict[int, Shape]) -> list[_Run]:
+    runs: list[_Run] = []
+    for frame, shape in shapes.items():
+        aligned = None
+        if runs and frame - 1 in runs[-1]:
+            aligned = _aligned(shape, runs[-1][frame - 1])
+        if aligned is None:
+            runs.append({frame: shape})
+        else:
+            runs[-1][frame] = aligned
+    return runs
+
+
+def _aligned(shape: Shape, previous: Shape) -> Shape | None:
+    """The shape in the previous one's direction, or `None` if that is not clear."""
+    # The SD ignores a shift of the whole worm, as when frames are cropped around it.
+    as_found = np.std(shape.line - previous.line, axis=0).sum()
+    turned = np.std(shape.line[::-1] - previous.line, axis=0).sum()
+    if as_found < _CLEARLY_BETTER * turned:
+        return shape
+    if turned < _CLEARLY_BETTER * as_found:
+        return shape.reversed()
+    return None
+
+
+def _joined(runs: list[_Run], count: int) -> Array:
+    """`(count, POINTS, 2)` lines, with each run turned to match the profile of the longer ones."""
     lines = np.full((count, POINTS, 2), np.nan)
     known = np.zeros((POINTS, 2))
     for run in sorted(runs, key=len, reverse=True):
         profile = np.sum([shape.profile for shape in run.values()], axis=0)
-        step = 1 if (known * (profile - profile[::-1])).sum() >= 0 else -1
+        agreement = (known * (profile - profile[::-1])).sum()
+        step = 1 if agreement >= 0 else -1
         known += profile[::step]
         lines[list(run)] = [shape.line[::step] for shape in run.values()]
-    along = np.diff(lines, axis=1) @ (1, 1j)
-    bend = np.angle(along[:, 3:] * along[:, :-3].conj())
-    tailward = -np.nansum(np.diff(bend, axis=0) * np.gradient(bend[1:] + bend[:-1], axis=1))
-    return lines if tailward >= 0 else lines[:, ::-1]
+    return lines
+
+
+def _bends_travel_to_the_end(lines: Array) -> bool:
+    """A wave `f(s - v t)` with `v > 0` has derivatives in time and in `s` of opposite signs."""
+    tangents = np.diff(lines, axis=1) @ (1, 1j)
+    bends = np.angle(tangents[:, _BEND_REACH:] * tangents[:, :-_BEND_REACH].conj())
+    in_time = np.diff(bends, axis=0)
+    along_body = np.gradient(bends[1:] + bends[:-1], axis=1)
+    return bool(np.nansum(in_time * along_body) <= 0)
