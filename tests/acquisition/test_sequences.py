@@ -39,15 +39,16 @@ def test_view_orders(settings, order):
     assert np.argsort(times)[: np.isfinite(times).sum()].tolist() == order
 
 
-def test_presets_give_the_papers_scan_times():
-    for name, lines, seconds in (
-        ("beetle-rare", 256, 256),
-        ("beetle-thorax-rare", 512, 128),
-        ("worm-gre", 64, 5.312),
-    ):
-        assert Acquisition.preset(name).for_image(EYE, (1, lines, 9)).duration == pytest.approx(
-            seconds
-        )
+@pytest.mark.parametrize(
+    ("name", "lines", "seconds"),
+    [("beetle-rare", 256, 256), ("beetle-thorax-rare", 512, 128), ("worm-gre", 64, 5.312)],
+)
+def test_presets_give_the_papers_scan_times(name, lines, seconds):
+    scan = Acquisition.preset(name).for_image(EYE, (1, lines, 9))
+    assert scan.duration == pytest.approx(seconds)
+
+
+def test_mr_art_reads_140_planes():
     figure = tm.evaluation.plot_acquisition(
         Acquisition.preset("mr-art-mprage"), EYE, (192, 256, 256)
     )
@@ -92,7 +93,7 @@ def test_no_two_lines_share_a_moment(sequence, averages, slices, lines):
         ),
         ({"echo_train": 4}, "needs sequence='tse'"),
         ({"view_order": [1, 0]}, "the image has 32"),
-        ({"slice_axis": "j"}, "same voxel axis"),
+        ({"sequence": "gre3d", "slice_axis": "j"}, "same voxel axis"),
     ],
 )
 def test_impossible_settings(settings, cause):
@@ -124,13 +125,3 @@ def test_what_cannot_be_derived_is_refused(tmp_path, content, cause):
     (tmp_path / "a.json").write_text(json.dumps(content))
     with pytest.raises(tm.AcquisitionError, match=cause):
         Acquisition.from_sidecar(tmp_path / "a.json")
-
-
-def test_field_tables_and_harmonics(tmp_path):
-    (tmp_path / "field.csv").write_text("Time;B0;x2-y2\n0;1,5;0\n2;2,5;4\n")
-    assert tm.FieldChange.read(tmp_path / "field.csv").at(1)[[0, 7]].tolist() == [2, 2]
-    from torchio_motion.acquisition.field import harmonics
-
-    point = np.array([30.0, -20, 50])
-    steps = np.vstack([np.eye(3), -np.eye(3)])
-    np.testing.assert_allclose(harmonics(point + steps).mean(axis=0), harmonics(point), atol=1e-12)

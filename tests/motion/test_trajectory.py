@@ -56,10 +56,10 @@ def test_image_frame_follows_the_grid_however_it_is_stored():
 
 @given(seeds, st.sampled_from(["linear", "hold"]))
 def test_composition_is_the_matrix_product(seed, interpolation):
-    a = wander(4, 80, seed=seed, center=PIVOT)
-    b = wander(7, 80, seed=seed + 1, center=(0, 1, 2), interpolation=interpolation)
-    both = a @ b
-    expected = a.matrices(both.times) @ b.matrices(both.times)
+    outer = wander(4, 80, seed=seed, center=PIVOT)
+    inner = wander(7, 80, seed=seed + 1, center=(0, 1, 2), interpolation=interpolation)
+    both = outer @ inner
+    expected = outer.matrices(both.times) @ inner.matrices(both.times)
     np.testing.assert_allclose(both.matrices(), expected, atol=1e-9)
 
 

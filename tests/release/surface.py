@@ -2,7 +2,6 @@
 
 import argparse
 import ast
-import dataclasses
 import importlib
 import inspect
 import pkgutil
@@ -71,6 +70,13 @@ def assigned_attributes(cls):
     return names
 
 
+def needs_private_argument(function):
+    """Users cannot call such a function, so its other arguments are no promise."""
+    parameters = inspect.signature(function).parameters
+    private = [parameter for name, parameter in parameters.items() if name.startswith("_")]
+    return any(parameter.default is parameter.empty for parameter in private)
+
+
 def describe_class(cls):
     home = cls.__module__.partition(".")[0]
     own_classes = [base for base in cls.__mro__ if base.__module__.partition(".")[0] == home]
@@ -90,7 +96,8 @@ def describe_class(cls):
     # Other libraries name their base classes as they please, and `Record` was never exported.
     promised = {name for name in bases if name.endswith(("Error", "Warning", "Motion", "Module"))}
     description = {"members": members, "values": sorted(promised)}
-    if dataclasses.is_dataclass(cls) or any("__init__" in vars(base) for base in own_classes):
+    own_init = any("__init__" in vars(base) for base in own_classes)
+    if own_init and not needs_private_argument(cls.__init__):
         description["arguments"] = describe_arguments(cls.__init__)
     return description
 

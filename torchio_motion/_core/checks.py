@@ -160,7 +160,7 @@ def bounds(
 ) -> tuple[int, int]: ...
 @overload
 def bounds(
-    name: str, value: object, *, whole: bool = False, **limits: Unpack[Limits]
+    name: str, value: object, *, whole: Literal[False] = False, **limits: Unpack[Limits]
 ) -> tuple[float, float]: ...
 def bounds(
     name: str, value: object, *, whole: bool = False, **limits: Unpack[Limits]

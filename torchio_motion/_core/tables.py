@@ -2,28 +2,31 @@
 
 import csv
 import difflib
-import importlib.util
-import io
 import itertools
 import re
 import statistics
-import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
+from ._table_layout import (
+    MISSING,
+    NUMBER,
+    SWAP_DECIMAL_MARKS,
+    find_separator,
+    first_row_of_values,
+    is_filled,
+)
+from ._table_parsers import Dialect, parse_with_numpy, parse_with_pandas
 from .checks import Array
 from .errors import FileError
 from .files import PathLike
 from .text import read_text
 
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
-_MISSING = {"", "n/a", "na", "nan", "null", "none", "#n/a"}
-# A comment starts with "#", but so does a spreadsheet's error in the first cell.
-_CONTENT = re.compile(r"[^#]|#(N/A|[A-Z/0]+[!?]|#+[\t,;])")
-_SWAP_MARKS = str.maketrans(",.", ".,")
+__all__ = ["Table", "simple_name"]
+
 _LONG = 1 << 20  # characters from which pandas, if installed, is worth its import
 _SAMPLE = 200  # lines from which the layout is worked out
 
@@ -36,7 +39,10 @@ def simple_name(name: str) -> str:
 class Table:
     """Rows of cells under an optional header. Cells are converted when a column is asked for.
 
-    `key` names a column by which to know the header, in a table that is mostly text.
+    Args:
+        path: The file.
+        text: Its text, if that has been read already.
+        key: The name of a column by which to know the header, in a table that is mostly text.
 
     Attributes:
         names: The header's names in simple form, or `None` without one.
@@ -46,31 +52,23 @@ class Table:
     def __init__(self, path: PathLike, text: str | None = None, *, key: str | None = None) -> None:
         self.path = Path(path)
         self._text = read_text(path) if text is None else text
-        start = self._text[:_LONG].rpartition("\n")[0] if len(self._text) > _LONG else ""
-        every = (start if start.count("\n") > 10 * _SAMPLE else self._text).split("\n")
-        kept = list(itertools.islice((i for i, line in enumerate(every) if _filled(line)), _SAMPLE))
-        if not kept:
+        lines = _leading_lines(self._text)
+        filled = (number for number, line in enumerate(lines) if is_filled(line))
+        sampled = list(itertools.islice(filled, _SAMPLE))
+        if not sampled:
             raise FileError(f"{path}: has no rows")
-        sample = [every[i] for i in kept]
-        self._separator = _separator(sample[-20:])
-        cells = [self._split(line) for line in sample]
-        keyed = (i + 1 for i, row in enumerate(cells) if key and key in map(simple_name, row))
-        first = next(keyed, None) or _first_row(cells)
-        if first is None or first == len(cells):
+        self._separator = find_separator([lines[number] for number in sampled])
+        sample = [self._split(lines[number]) for number in sampled]
+        first = _row_below_key(sample, key) or first_row_of_values(sample)
+        if first is None or first == len(sample):
             raise FileError(f"{path}: has no rows of values")
-        self.above = every[: kept[first]]
-        self._first_line = every[kept[first]]
-        body = cells[first:]
+        self.above = lines[: sampled[first]]
+        body = sample[first:]
         self._width = statistics.mode(len(row) for row in body)
-        header = self._header(cells[first - 1] if first else [])
-        # Spreadsheets and trailing separators leave columns that are empty throughout.
-        self._columns = [
-            i
-            for i in range(self._width)
-            if (header and header[i]) or any(row[i] for row in body if i < len(row))
-        ]
-        self.names = [simple_name(header[i]) for i in self._columns] if header else None
-        numbers = "".join(cell for row in body for cell in row if _NUMBER.fullmatch(cell))
+        header = self._header(sample[first - 1] if first else [], body[0])
+        self._places = _used_places(self._width, [header or [], *body])
+        self.names = [simple_name(header[place]) for place in self._places] if header else None
+        numbers = "".join(cell for row in body for cell in row if NUMBER.fullmatch(cell))
         self._decimal_comma = numbers.count(",") > numbers.count(".")
 
     @cached_property
@@ -79,20 +77,22 @@ class Table:
 
     @cached_property
     def _rows(self) -> list[str]:
-        return list(filter(_filled, self._below))
+        return list(filter(is_filled, self._below))
 
     def __len__(self) -> int:
         return len(self._rows)
 
     @property
     def width(self) -> int:
-        return len(self._columns)
+        """The number of columns, not counting those that are empty throughout."""
+        return len(self._places)
 
     def has(self, *names: str) -> bool:
+        """Whether the header has all of these names."""
         return self.names is not None and all(simple_name(name) in self.names for name in names)
 
     def index(self, column: str | int) -> int:
-        """The place of a column given by name, or by number from 0."""
+        """The number, from 0, of a column given by name or by number."""
         if not isinstance(column, str):
             if not 0 <= column < self.width:
                 raise FileError(f"{self.path}: has {self.width} columns, so none at index {column}")
@@ -109,48 +109,60 @@ class Table:
 
     def header_rows(self) -> list[list[str]]:
         """The cells of each line above the rows that is as wide as they are."""
-        rows = (self._split(line) for line in self.above if _filled(line))
-        return [[row[i] for i in self._columns] for row in rows if len(row) > self._columns[-1]]
+        rows = [self._split(line) for line in self.above if is_filled(line)]
+        wide_rows = [row for row in rows if len(row) > self._places[-1]]
+        return [[row[place] for place in self._places] for row in wide_rows]
 
     def is_numeric(self, column: str | int) -> bool:
         """Whether any cell of a column is a number."""
-        place = self._columns[self.index(column)]
-        return any(_NUMBER.fullmatch(self._cells(row)[place]) for row in range(len(self)))
+        place = self._place(column)
+        return any(NUMBER.fullmatch(self._cells(row)[place]) for row in range(len(self)))
 
     def texts(self, column: str | int) -> list[str]:
-        place = self._columns[self.index(column)]
+        """The cells of a column as they were written."""
+        place = self._place(column)
         return [self._cells(row)[place] for row in range(len(self))]
 
     def numbers(self, columns: Sequence[str | int] | None = None) -> Array:
         """`(rows, columns)` floats, NaN where a value is marked as missing."""
-        chosen = range(self.width) if columns is None else [self.index(c) for c in columns]
-        places = [self._columns[i] for i in chosen]
-        for shortcut in (self._if_long, self._if_regular):
-            if (values := shortcut(places)) is not None:
-                return values
-        rows = ((row, self._cells(row)) for row in range(len(self)))
-        return np.array([[self._number(c[p], row, p) for p in places] for row, c in rows])
+        places = self._places if columns is None else [self._place(column) for column in columns]
+        dialect = Dialect(self._separator, self._width, self._decimal_comma)
+        values = None
+        if len(self._text) >= _LONG and self.width == self._width:
+            values = parse_with_pandas(self.path, self._text, self.above, dialect, places)
+        if values is None:
+            values = parse_with_numpy(self._rows, dialect, places)
+        if values is None:
+            values = np.array([self._row_numbers(row, places) for row in range(len(self))])
+        return values
 
     def error(self, row: int, problem: str, column: str | int | None = None) -> FileError:
         """An error that names a row by its line, and a column."""
-        lines = [i for i, line in enumerate(self._below, len(self.above) + 1) if _filled(line)]
-        where = f"{self.path}: line {lines[row]}"
+        numbered = enumerate(self._below, len(self.above) + 1)
+        line_numbers = [number for number, line in numbered if is_filled(line)]
+        where = f"{self.path}: line {line_numbers[row]}"
         if column is not None:
-            i = self.index(column)
-            where += f", column {self._columns[i] + 1}"
-            where += f" ({self.names[i]})" if self.names else ""
+            where += f", column {self._place(column) + 1}"
+            if self.names:
+                where += f" ({self.names[self.index(column)]})"
         return FileError(f"{where}: {problem}")
 
-    def _header(self, cells: list[str]) -> list[str] | None:
-        comment = next((line for line in reversed(self.above) if line.strip()), "").lstrip()
-        if not cells and comment.startswith("#"):
-            cells = self._split(comment.lstrip("# "))
+    def _place(self, column: str | int) -> int:
+        """Where a column stands in a line, counting the empty ones too."""
+        return self._places[self.index(column)]
+
+    def _header(self, cells: list[str], first_row: list[str]) -> list[str] | None:
+        """The names in the line above the rows, or in a comment there, if they fit the rows."""
+        last_line = next((line for line in reversed(self.above) if line.strip()), "").lstrip()
+        if not cells and last_line.startswith("#"):
+            cells = self._split(last_line.lstrip("# "))
         while len(cells) > self._width and not cells[-1]:
             cells = cells[:-1]
-        if len(cells) == self._width - 1 and not self._split(self._first_line)[-1]:
+        if len(cells) == self._width - 1 and not first_row[-1]:
             cells = [*cells, ""]
-        named = sum(map(bool, cells))
-        return cells if len(cells) == self._width and named > (self._width > 1) else None
+        # One name above several columns is a title.
+        enough_names = sum(map(bool, cells)) >= min(self._width, 2)
+        return cells if len(cells) == self._width and enough_names else None
 
     def _split(self, line: str) -> list[str]:
         if '"' in line:
@@ -165,129 +177,51 @@ class Table:
 
     def _cells(self, row: int) -> list[str]:
         cells = self._split(self._rows[row])
-        if len(cells) <= self._columns[-1] or any(cells[self._width :]):
+        if len(cells) <= self._places[-1] or any(cells[self._width :]):
             raise self.error(row, f"has {len(cells)} values where other rows have {self.width}")
-        for place in range(min(self._width, len(cells))) if self.width < self._width else ():
-            if cells[place] and place not in self._columns:
-                raise self.error(row, f"has {cells[place]!r} in an otherwise empty column")
+        if self.width < self._width:
+            for place, cell in enumerate(cells):
+                if cell and place not in self._places:
+                    raise self.error(row, f"has {cell!r} in an otherwise empty column")
         return cells
 
+    def _row_numbers(self, row: int, places: list[int]) -> list[float]:
+        cells = self._cells(row)
+        return [self._number(cells[place], row, place) for place in places]
+
     def _number(self, cell: str, row: int, place: int) -> float:
-        if cell.lower() in _MISSING:
+        if cell.lower() in MISSING:
             return np.nan
-        plain = cell.translate(_SWAP_MARKS) if self._decimal_comma else cell
-        if _NUMBER.fullmatch(cell) and "," not in plain and np.isfinite(value := float(plain)):
-            return value
-        problem = f"{cell[:40]!r} is not a number"
-        if _NUMBER.fullmatch(cell) and "," in plain:
-            problem += f" in a file of decimal {'commas' if self._decimal_comma else 'points'}"
-        raise self.error(row, problem, self._columns.index(place))
-
-    def _if_long(self, places: list[int]) -> Array | None:
-        """pandas' parser, or `None` if any cell or row needs a closer look."""
-        text = self._text
-        mark = self._separator
-        if len(text) < _LONG or self.width < self._width or not importlib.util.find_spec("pandas"):
-            return None
-        # From a path pandas reads in parallel.
-        unchanged = text.isascii() and len(text) == self.path.stat().st_size
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # about columns of mixed types
-                frame = importlib.import_module("pandas").read_csv(
-                    self.path if unchanged else io.BytesIO(text.encode()),
-                    sep=mark or r"\s+", header=None, skiprows=len(self.above),
-                    decimal="," if self._decimal_comma else ".", float_precision="round_trip",
-                    keep_default_na=False, na_values=["", "n/a", "nan", "NaN", "NA"],
-                )  # fmt: skip
-        except ValueError:
-            return None
-        if frame.shape[1] != self._width or any(frame[p].dtype.kind not in "fi" for p in places):
-            return None
-        # pandas pads a short row with NaN, which only a count of separators tells from `n/a`.
-        if frame[self._width - 1].hasnans:
-            expected = len(frame) * (self._width - 1) + "".join(self.above).count(mark or "")
-            if (
-                not mark
-                or np.count_nonzero(np.frombuffer(text.encode(), "u1") == ord(mark)) != expected
-            ):
-                return None
-        values = np.array([frame[place] for place in places], float).T
-        if not np.isfinite(values).all() and (
-            np.isinf(values).any() or np.isnan(values).all(1).any()
-        ):
-            return None
-        return values
-
-    def _if_regular(self, places: list[int]) -> Array | None:
-        """NumPy's parser after a tidy-up, or `None` if any cell or row needs a closer look."""
-        rows = self._rows
-        mark = self._separator
-        if mark and {line.count(mark) for line in rows} != {self._width - 1}:
-            return None
-        if self._decimal_comma:
-            if mark == ",":
-                return None
-            rows = "\n".join(rows).translate(_SWAP_MARKS).split("\n")
-        for attempt in range(2):
-            if attempt:
-                text = "\n" + "\n".join(rows).replace("n/a", "nan") + "\n"
-                if mark:
-                    for before, after in ((mark, mark), (mark, mark), (mark, "\n"), ("\n", mark)):
-                        text = text.replace(before + after, f"{before}nan{after}")
-                rows = text[1:-1].split("\n")
-            try:
-                values = np.loadtxt(
-                    rows, delimiter=mark, comments=None, ndmin=2, usecols=places if mark else None
-                )
-            except ValueError:
-                continue
-            if (
-                values.shape != (len(rows), len(places) if mark else self._width)
-                or np.isinf(values).any()
-            ):
-                return None
-            return values if mark else values[:, places]
-        return None
+        file_kind = ""
+        if NUMBER.fullmatch(cell):
+            plain = cell.translate(SWAP_DECIMAL_MARKS) if self._decimal_comma else cell
+            if "," in plain:
+                marks = "commas" if self._decimal_comma else "points"
+                file_kind = f" in a file of decimal {marks}"
+            elif np.isfinite(float(plain)):
+                return float(plain)
+        problem = f"{cell[:40]!r} is not a number{file_kind}"
+        raise self.error(row, problem, self._places.index(place))
 
 
-def _filled(line: str) -> bool:
-    """Neither empty nor a comment. Most lines show that by their first character."""
-    padding = ' \t,;|"'
-    return line[:1] not in padding + "#" or bool(_CONTENT.match(line.lstrip(padding)))
+def _leading_lines(text: str) -> list[str]:
+    """Enough whole lines for a sample, without splitting all of a long text."""
+    if len(text) > _LONG:
+        start, _, _ = text[:_LONG].rpartition("\n")
+        if start.count("\n") > 10 * _SAMPLE:
+            return start.split("\n")
+    return text.split("\n")
 
 
-def _separator(lines: list[str]) -> str | None:
-    """The separator that most of these lines use; `None` is any run of white space."""
-    bare = [re.sub(r'"[^"]*"', "0", line) for line in lines]
-
-    def most(test: Callable[..., bool]) -> bool:
-        return sum(map(test, bare)) * 2 >= len(bare)
-
-    def spaced(line: str) -> bool:
-        cells = line.split()
-        if "\t" in line and not re.search(r"\S +\S", line):
-            return False
-        numeric = sum(bool(_NUMBER.fullmatch(c)) and "," not in (c[0], c[-1]) for c in cells)
-        enough = numeric == len(cells) or (2 * numeric > len(cells) and not set(line) & set("\t;|"))
-        return len(cells) > 2 and enough and not re.search(r"\t *\t", line)
-
-    if most(spaced):
-        return None
-    for mark in "\t;|,":
-        if most(lambda line, mark=mark: mark in line.strip("\t ")):
-            return mark
+def _row_below_key(rows: list[list[str]], key: str | None) -> int | None:
+    if key:
+        for index, row in enumerate(rows):
+            if key in map(simple_name, row):
+                return index + 1
     return None
 
 
-def _first_row(rows: list[list[str]]) -> int | None:
-    """The first line that is data and not a title or header. A damaged row still counts."""
-    counts = [
-        sum(bool(_NUMBER.fullmatch(cell)) or cell.lower() in _MISSING for cell in row if cell)
-        for row in rows
-    ]
-    usual = statistics.median_high(counts[-20:]) or max(counts)
-    for i, (row, count) in enumerate(zip(rows, counts, strict=True)):
-        if count and (2 * count >= usual or count == sum(map(bool, row))):
-            return i
-    return None
+def _used_places(width: int, rows: list[list[str]]) -> list[int]:
+    """Spreadsheets and trailing separators leave columns that are empty throughout."""
+    used = {place for row in rows for place, cell in enumerate(row[:width]) if cell}
+    return sorted(used)

@@ -44,6 +44,7 @@ class FieldChange(Series):
     recorded: bool = True
     _ERROR = AcquisitionError
     _SAMPLED = ("hertz",)
+    _NOUN = "field trace"
     _VERSION = 2
 
     def __init__(self, times: ArrayLike, hertz: ArrayLike, recorded: bool | None = None) -> None:

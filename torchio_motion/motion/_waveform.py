@@ -34,6 +34,7 @@ class Waveform(Series):
     recorded: bool = False
     _ERROR = TrajectoryError
     _SAMPLED = ("values",)
+    _NOUN = "trace"
 
     def __init__(self, times: ArrayLike, values: ArrayLike, recorded: bool = False) -> None:
         times = checks.increasing("times", times, TrajectoryError)

@@ -1,7 +1,7 @@
 """What trajectories, waveforms and field changes share: samples at increasing times."""
 
 import abc
-from typing import ClassVar, Protocol, Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from .._core.checks import Array
 from .._core.errors import TrajectoryError, warn
 from .._core.records import Record
 
-__all__ = ["Recording", "Series", "ends_early", "warn_if_short"]
+__all__ = ["Series", "ends_early", "warn_if_short"]
 
 # A recording may leave the smaller share of a scan uncovered, or up to the larger share if that
 # is no more than two of its samples.
@@ -30,6 +30,9 @@ class Series(Record, abc.ABC):
     recorded: bool
     # The fields that have one row for each time.
     _SAMPLED: ClassVar[tuple[str, ...]]
+    # What messages call the series, and one of its samples.
+    _NOUN: ClassVar[str]
+    _SAMPLE_NOUN: ClassVar[str] = "value"
 
     @property
     def duration(self) -> float:
@@ -58,16 +61,6 @@ class Series(Record, abc.ABC):
         return self.replace(times=times, **samples)
 
 
-class Recording(Protocol):
-    """Anything that has sample times in seconds, and says whether it was measured."""
-
-    @property
-    def times(self) -> Array: ...
-
-    @property
-    def recorded(self) -> bool: ...
-
-
 def as_series(name: str, value: object) -> Series:
     """Return `value` if it is a trajectory, a waveform or a field change."""
     if not isinstance(value, Series):
@@ -77,24 +70,24 @@ def as_series(name: str, value: object) -> Series:
     return value
 
 
-def ends_early(series: Recording, end: float) -> bool:
+def ends_early(series: Series, end: float) -> bool:
     """Whether a recording stops well before `end` seconds."""
     step = np.ptp(series.times) / max(len(series.times) - 1, 1)
     allowed = np.clip(2 * step, end * _HARMLESS_SHARE, end * _LARGEST_SHARE)
     return bool(series.recorded and end - series.times[-1] > allowed)
 
 
-def warn_if_short(series: Recording, duration: float) -> None:
+def warn_if_short(series: Series, duration: float) -> None:
     """Warn if a recording ends well before a scan of `duration` seconds, or starts after it."""
-    name = type(series).__name__
     if series.recorded and series.times[0] >= duration:
         warn(
-            f"the recorded trace starts at {series.times[0]:g} s, after the scan has ended at"
-            f" {duration:g} s, so the {name}'s first value holds throughout; if these are clock"
-            " times, shift it to start at 0"
+            f"the recorded {series._NOUN} starts at {series.times[0]:g} s, after the scan has ended"
+            f" at {duration:g} s, so its first {series._SAMPLE_NOUN} holds throughout; if these are"
+            " clock times, shift it to start at 0"
         )
     elif ends_early(series, duration):
         warn(
-            f"the recorded trace ends at {series.times[-1]:g} s and the scan at {duration:g} s,"
-            f" so the {name}'s last value holds; loop or stretch it to fill the scan"
+            f"the recorded {series._NOUN} ends at {series.times[-1]:g} s and the scan at"
+            f" {duration:g} s, so its last {series._SAMPLE_NOUN} holds; loop or stretch it to fill"
+            " the scan"
         )

@@ -67,6 +67,8 @@ class Trajectory(Series):
     _ERROR = TrajectoryError
     _NEEDS_VERSION = True
     _SAMPLED = ("degrees", "translation")
+    _NOUN = "trace"
+    _SAMPLE_NOUN = "pose"
 
     def __init__(
         self,
