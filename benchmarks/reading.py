@@ -10,42 +10,49 @@ import pandas as pd
 
 import torchio_motion as tm
 
-HOUR = 360_000
+INTERVAL = 0.01  # seconds
+HOUR = 360_000  # rows
+COLUMNS = ["trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z"]
 
 
-def write(folder, kind, count):
+def write(path, count):
+    """Write `count` poses in the format that the name stands for; return the options for pandas."""
     values = np.random.default_rng(0).normal(size=(count, 6)) * [1, 1, 1, 0.01, 0.01, 0.01]
-    path = Path(folder, kind)
-    times = np.arange(count) / 100
-    if kind == "ours.tsv":
+    if path.name == "ours.tsv":
+        times = np.arange(count) * INTERVAL
         tm.write_trajectory(tm.Trajectory(times, values[:, 3:], values[:, :3]), path)
-        return path, {"sep": "\t", "comment": "#"}
-    if kind == "rp_spm.txt":
+        return {"sep": "\t", "comment": "#"}
+    if path.name == "rp_spm.txt":
         np.savetxt(path, values, "%15.7e")
-        return path, {"sep": r"\s+", "header": None}
-    frame = pd.DataFrame(values, columns=[f"{k}_{a}" for k in ("trans", "rot") for a in "xyz"])
-    if kind == "confounds.tsv":
+        return {"sep": r"\s+", "header": None}
+    frame = pd.DataFrame(values, columns=COLUMNS)
+    if path.name == "confounds.tsv":
         frame["framewise_displacement"] = frame["trans_x"].diff()
     frame.to_csv(path, sep="\t", index=False, na_rep="n/a", float_format="%.6f")
-    return path, {"sep": "\t"}
+    return {"sep": "\t"}
+
+
+def measure(path, count):
+    """The seconds that we take to read `count` poses, and those that pandas takes."""
+    options = write(path, count)
+    theirs = common.seconds(lambda: pd.read_csv(path, **options), 3)
+    ours = common.seconds(lambda: tm.read_trajectory(path, interval=INTERVAL), 3)
+    return ours, theirs
 
 
 def main():
     table = common.Table()
     warnings.simplefilter("ignore", tm.MotionWarning)
-
-    def ours(path, repeats=3):
-        return common.seconds(lambda: tm.read_trajectory(path, interval=0.01), repeats)
-
     with tempfile.TemporaryDirectory() as folder:
-        for kind in ("rp_spm.txt", "ours.tsv", "confounds.tsv", "named.tsv"):
-            path, options = write(folder, kind, HOUR)
-            theirs = common.seconds(lambda p=path, o=options: pd.read_csv(p, **o), 3)
-            hour = ours(path)
-            table.row(kind, hour / theirs, "x", most=3, detail=f"{hour:.2f} s, {theirs:.2f} s")
-        path, options = write(folder, kind, 10 * HOUR)
-        detail = f"pandas: {common.seconds(lambda: pd.read_csv(path, **options), 3) / theirs:.1f}x"
-        table.row("Ten hours against one", ours(path) / hour, "x", most=15, detail=detail)
+        one_hour = {}
+        for name in ("rp_spm.txt", "ours.tsv", "confounds.tsv", "named.tsv"):
+            ours, theirs = measure(Path(folder, name), HOUR)
+            one_hour[name] = (ours, theirs)
+            table.row(name, ours / theirs, "x", most=3, detail=f"{ours:.2f} s, {theirs:.2f} s")
+        ten_hours = measure(Path(folder, "named.tsv"), 10 * HOUR)
+        our_growth, their_growth = np.divide(ten_hours, one_hour["named.tsv"])
+        detail = f"pandas: {their_growth:.1f}x"
+        table.row("Ten hours against one", our_growth, "x", most=15, detail=detail)
     table.finish()
 
 

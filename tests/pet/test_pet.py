@@ -7,14 +7,20 @@ from hypothesis import strategies as st
 import torchio_motion as tm
 from tests.support import make_affine, noise, point_width
 from torchio_motion import pet
-from torchio_motion.pet._list_mode import Projector
+from torchio_motion.pet._projector import Projector
 
 SHAPE = (25, 25, 25)
 AFFINE = make_affine((0.6,) * 3, origin=(4, -9, -4))
-MOTION = tm.datasets.restless_rat(30)
+MOTION = tm.phantoms.restless_rat(30)
 ROUTES = pytest.mark.parametrize(
     "reconstruct", [pet.reconstruct_rebinned, pet.reconstruct_list_mode]
 )
+
+
+def chance_on_axis(height):
+    """That the default scanner, of radius 129 mm and half length 38.4 mm, detects a decay."""
+    room = 38.4 - np.abs(height)
+    return room / np.hypot(room, 129)
 
 
 def point_source(trajectory, count=30_000, **options):
@@ -29,31 +35,33 @@ def test_the_projector_has_an_adjoint(seed, shape):
     projector = Projector(rng.uniform(0, shape, (40, 3)), rng.normal(size=(40, 3)), shape)
     volume = noise(*shape, seed=seed)
     values = noise(40, seed=seed + 1)
-    assert float(projector.forward(volume) @ values) == pytest.approx(
-        float((projector.adjoint(values) * volume).sum()), rel=1e-4
-    )
+    over_lines = float(projector.forward(volume) @ values)
+    over_voxels = float((projector.adjoint(values) * volume).sum())
+    assert over_lines == pytest.approx(over_voxels, rel=1e-4)
 
 
 def test_a_line_integral_through_a_gaussian():
+    width = 3
     squares = ((np.indices(SHAPE) - 12) ** 2).sum(axis=0)
+    gaussian = torch.from_numpy(np.exp(-squares / (2 * width**2))).float()
     headings = np.random.default_rng(0).normal(size=(9, 3))
-    projector = Projector(
-        np.full((9, 3), 12.0), headings / np.linalg.norm(headings, axis=1, keepdims=True), SHAPE
-    )
-    sums = projector.forward(torch.from_numpy(np.exp(-squares / 18)).float())
-    np.testing.assert_allclose(sums, 3 * np.sqrt(2 * np.pi), rtol=0.025)
+    headings /= np.linalg.norm(headings, axis=1, keepdims=True)
+    sums = Projector(np.full((9, 3), 12.0), headings, SHAPE).forward(gaussian)
+    np.testing.assert_allclose(sums, width * np.sqrt(2 * np.pi), rtol=0.025)
 
 
-def test_events_are_seeded_and_follow_the_solid_angle():
-    first, same, other = (point_source(MOTION, 500, seed=seed) for seed in (1, 1, 2))
-    assert np.array_equal(first.crystals, same.crystals)
-    assert not np.array_equal(first.crystals, other.crystals)
-    step = tm.Trajectory([0, 1], None, [[0, 0, 0], [0, 0, 25]], interpolation="hold")
-    events = pet.simulate_events(
-        np.ones((1, 1, 1)), make_affine((0.01,) * 3), step, count=60_000, duration=2
-    )
-    centre, edge = (h / np.hypot(h, 129) for h in (38.4, 13.4))
-    assert (events.times > 1).mean() == pytest.approx(edge / (centre + edge), abs=0.006)
+def test_events_are_seeded():
+    first = point_source(MOTION, 500, seed=1)
+    assert np.array_equal(first.crystals, point_source(MOTION, 500, seed=1).crystals)
+    assert not np.array_equal(first.crystals, point_source(MOTION, 500, seed=2).crystals)
+
+
+def test_events_follow_the_solid_angle():
+    step = tm.Trajectory([0, 1], translation=[[0, 0, 0], [0, 0, 25]], interpolation="hold")
+    tiny_voxel = make_affine((0.01, 0.01, 0.01))
+    events = pet.simulate_events(np.ones((1, 1, 1)), tiny_voxel, step, count=60_000, duration=2)
+    expected = chance_on_axis(25) / (chance_on_axis(0) + chance_on_axis(25))
+    assert (events.times > 1).mean() == pytest.approx(expected, abs=0.006)
 
 
 @ROUTES
@@ -61,9 +69,14 @@ def test_a_moving_point_returns_to_its_still_width(reconstruct):
     moving = point_source(MOTION)
     options = {"subsets": 4, "iterations": 3}
     still = reconstruct(point_source(None), AFFINE, SHAPE, **options)
-    corrected, blurred = (reconstruct(moving, AFFINE, SHAPE, m, **options) for m in (MOTION, None))
+    corrected = reconstruct(moving, AFFINE, SHAPE, MOTION, **options)
+    blurred = reconstruct(moving, AFFINE, SHAPE, **options)
     np.testing.assert_allclose(point_width(corrected.image), point_width(still.image), rtol=0.15)
-    assert corrected.image.argmax() == still.image.argmax() == 12 * (625 + 25 + 1)
+    assert (
+        corrected.image.argmax()
+        == still.image.argmax()
+        == np.ravel_multi_index((12, 12, 12), SHAPE)
+    )
     assert blurred.image.max() < 0.2 * corrected.image.max()
     assert still.lost == 0
     assert (corrected.lost > 0.1) == (reconstruct is pet.reconstruct_rebinned)
@@ -74,16 +87,17 @@ def test_equal_sources_stay_equal_when_one_spends_time_near_the_edge(reconstruct
     shape = (12, 12, 28)
     affine = make_affine((2, 2, 2), origin=(-11, -11, -27))
     activity = np.zeros(shape)
-    activity[4:8, 4:8, 6:9] = activity[4:8, 4:8, 19:22] = 1
+    activity[4:8, 4:8, 6:9] = 1
+    activity[4:8, 4:8, 19:22] = 1
     motion = tm.Trajectory(
         [0, 1], [[0, 0, 0], [10, 0, 0]], [[0, 0, 0], [0, 0, 18]], interpolation="hold"
     )
     events = pet.simulate_events(activity, affine, motion, count=80_000, duration=2)
-    low, high = (
-        float(h.sum())
-        for h in reconstruct(events, affine, shape, motion, iterations=2).image.chunk(2, 3)
-    )
-    chance = np.mean([h / np.hypot(h, 129) for h in 38.4 - np.abs([-13, 13, 5, 31])])
+    image = reconstruct(events, affine, shape, motion, iterations=2).image
+    low = float(image[..., :14].sum())
+    high = float(image[..., 14:].sum())
+    heights = np.array([-13, 13, -13 + 18, 13 + 18])  # of both sources, before and after the step
+    chance = chance_on_axis(heights).mean()
     assert low == pytest.approx(high, rel=0.08)
     assert low + high == pytest.approx(80_000 / chance, rel=0.1)
 

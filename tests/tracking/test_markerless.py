@@ -10,11 +10,11 @@ pytest.importorskip("cv2")
 
 @pytest.fixture(scope="module")
 def scene():
-    return tm.datasets.RatScene()
+    return tm.phantoms.RatScene()
 
 
 def test_a_rendered_head_through_an_occlusion(scene):
-    motion = tm.datasets.restless_rat(3)
+    motion = tm.phantoms.restless_rat(3)
     times = np.arange(36) / 12
     frames = np.array(list(scene.film(motion, times)))
     frames[14:22] = 40
@@ -29,15 +29,16 @@ def test_cameras_move_into_the_scanners_frame_and_are_stored(scene, tmp_path):
     points = np.random.default_rng(0).normal(0, 9, (5, 3))
     world = make_affine((2, 2, 2), (10, 20, 30), (4, 5, 6))
     known = points @ world[:3, :3].T + world[:3, 3]
-    pixels = [c.project(points) for c in scene.cameras]
-    cameras = tracking.to_scanner(scene.cameras, tracking.triangulate(scene.cameras, pixels), known)
-    tracking.write_cameras(cameras, tmp_path / "c.toml")
-    np.testing.assert_allclose(
-        [c.project(known) for c in tracking.read_cameras(tmp_path / "c.toml")], pixels, atol=1e-3
-    )
-    np.testing.assert_allclose(
-        tracking.read_cameras(SAMPLES / "cameras-v1.toml")[1].pose, scene.cameras[1].pose
-    )
+    pixels = [camera.project(points) for camera in scene.cameras]
+    seen = tracking.triangulate(scene.cameras, pixels)
+    tracking.write_cameras(tracking.to_scanner(scene.cameras, seen, known), tmp_path / "c.toml")
+    stored = tracking.read_cameras(tmp_path / "c.toml")
+    np.testing.assert_allclose([camera.project(known) for camera in stored], pixels, atol=1e-3)
+
+
+def test_version_1_cameras_open(scene):
+    stored = tracking.read_cameras(SAMPLES / "cameras-v1.toml")
+    np.testing.assert_allclose(stored[1].pose, scene.cameras[1].pose)
 
 
 def test_toml_in_a_legacy_code_page_is_refused(tmp_path):
@@ -49,22 +50,19 @@ def test_toml_in_a_legacy_code_page_is_refused(tmp_path):
         tracking.read_cameras(tmp_path / "c.toml")
 
 
-def test_unequal_frame_counts(scene):
+@pytest.mark.parametrize("container", [list, iter])
+def test_unequal_frame_counts(scene, container):
     frames = scene.frames(np.eye(4), 0)
-    for wrap in (list, iter):
-        with pytest.raises(tracking.TrackingError, match=r"unequal frame counts.*camera 3"):
-            tracking.track_head(
-                [wrap([f] * n) for f, n in zip(frames, (2, 2, 2, 1), strict=True)],
-                scene.cameras,
-                30,
-            )
+    counts = (2, 2, 2, 1)
+    videos = [container([frame] * count) for frame, count in zip(frames, counts, strict=True)]
+    with pytest.raises(tracking.TrackingError, match=r"unequal frame counts.*camera 3"):
+        tracking.track_head(videos, scene.cameras, 30)
 
 
 @pytest.mark.slow
 def test_real_cameras_calibrate_to_under_a_pixel(shared):
     folder = shared / "videos" / "multicam_charuco"
-    found = tracking.calibrate_cameras(
-        sorted(folder.glob("*.mp4")), tracking.Board.read(folder / "board.toml")
-    )
+    board = tracking.Board.read(folder / "board.toml")
+    found = tracking.calibrate_cameras(sorted(folder.glob("*.mp4")), board)
     assert found.error < 1
     assert len(found.board_poses) == 21

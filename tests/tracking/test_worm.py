@@ -13,44 +13,58 @@ cv2 = pytest.importorskip("cv2")
 
 @pytest.fixture(scope="module")
 def crawl():
-    return tm.datasets.crawling_worm(40, 0.008)
+    return tm.phantoms.crawling_worm(40, 0.008)
+
+
+def median_distance(lines, true_lines):
+    pairs = zip(lines, true_lines, strict=True)
+    return np.median([distance_to_line(line, true_line) for line, true_line in pairs])
 
 
 @pytest.mark.parametrize("mirrored", [False, True])
 def test_the_centre_line_runs_from_head_to_tail(crawl, mirrored):
     frames, truth = crawl
-    found = tracking.track_worm(frames[:, :, ::-1] if mirrored else frames)
-    lines = np.abs(found.lines - (frames.shape[2] - 1, 0)) if mirrored else found.lines
+    expected = truth.lines.copy()
+    if mirrored:
+        frames = frames[:, :, ::-1]
+        expected[..., 0] = frames.shape[2] - 1 - expected[..., 0]
+    found = tracking.track_worm(frames)
     assert not found.coiled.any()
-    assert (
-        np.median([distance_to_line(*pair) for pair in zip(lines, truth.lines, strict=True)]) < 0.3
-    )
-    assert np.linalg.norm(lines - truth.lines, axis=2).max() < 4
+    assert median_distance(found.lines, expected) < 0.3
+    assert np.linalg.norm(found.lines - expected, axis=2).max() < 4
 
 
 def test_coiled_and_empty_frames_are_flagged(crawl):
     frames = crawl[0].copy()
     frames[[10, 20]] = 170
-    cv2.circle(frames[10], (100, 40), 22, 70, 9)
+    cv2.circle(frames[10], (100, 40), radius=22, color=70, thickness=9)
     assert np.flatnonzero(tracking.track_worm(frames).coiled).tolist() == [10, 20]
     with pytest.raises(tracking.TrackingError, match="no uncoiled dark worm"):
         tracking.track_worm(frames[20:21])
 
 
+def circling(frames):
+    angles = 0.02 * np.arange(frames)[:, None] - np.linspace(0, 2, 50)
+    lines = 50 * np.stack([np.cos(angles), np.sin(angles)], axis=-1)
+    return tracking.WormTrack(lines, coiled=np.zeros(frames, bool))
+
+
 def test_a_body_on_a_circle_is_predicted_by_its_track_alone():
-    angle = 0.02 * np.arange(30)[:, None] - np.linspace(0, 2, 50)
-    track = tracking.WormTrack(
-        50 * np.stack([np.cos(angle), np.sin(angle)], -1), np.zeros(30, bool)
-    )
+    track = circling(30)
+    actual, _ = track.point(0.7)
 
     def miss(method):
-        return np.linalg.norm(
-            track.predict(0.7, 10, method)[0][5:20] - track.point(0.7)[0][15:], axis=1
-        ).max()
+        predicted, _ = track.predict(0.7, 10, method)
+        return np.linalg.norm(predicted[5:20] - actual[15:], axis=1).max()
 
-    assert miss("track") < 0.05 < 2 < miss("centroid") < miss("latest") < miss("none")
-    past = tracking.WormTrack(track.lines[:12], track.coiled[:12])
-    np.testing.assert_array_equal(past.predict(0.7, 10)[0], track.predict(0.7, 10)[0][:12])
+    assert miss("track") < 0.05
+    assert 2 < miss("centroid") < miss("latest") < miss("none")
+
+
+def test_a_prediction_uses_no_later_frame():
+    from_part, _ = circling(12).predict(0.7, 10)
+    from_whole, _ = circling(30).predict(0.7, 10)
+    np.testing.assert_array_equal(from_part, from_whole[:12])
 
 
 def test_real_frames_against_their_published_skeletons(shared):
@@ -64,12 +78,9 @@ def test_real_frames_against_their_published_skeletons(shared):
     found = tracking.track_worm(path)
     known = np.isfinite(truth).all(axis=(1, 2))
     both = known & ~found.coiled
-    distance = np.median(
-        [distance_to_line(*pair) for pair in zip(found.lines[both], truth[both], strict=True)]
-    )
-    to_head, to_tail = (
-        np.linalg.norm(found.lines[both, 0] - truth[both, end], axis=1) for end in (0, -1)
-    )
-    assert distance < 2
+    heads = found.lines[both, 0]
+    to_head = np.linalg.norm(heads - truth[both, 0], axis=1)
+    to_tail = np.linalg.norm(heads - truth[both, -1], axis=1)
+    assert median_distance(found.lines[both], truth[both]) < 2
     assert both.sum() > 0.9 * known.sum()
     assert (to_head < to_tail).mean() > 0.95

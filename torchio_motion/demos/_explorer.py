@@ -10,6 +10,7 @@ from .._core.extras import require
 from .._core.files import PathLike
 from .._core.volumes import ImageLike, as_volume
 from ..acquisition import Acquisition
+from ..acquisition.directions import Direction
 from ..evaluation import plot_comparison, ssim
 from ..evaluation.plots.figures import new_figure, png_bytes
 from ..phantoms import WormScan, mni_head
@@ -37,7 +38,7 @@ def explore_head(image: ImageLike | None = None) -> HBox:
     data = still.tensor()
 
     def draw(
-        nods: int, degrees: float, seconds: float, delay: float, direction: str
+        nods: int, degrees: float, seconds: float, delay: float, direction: Direction
     ) -> tuple[Figure, float]:
         onsets = [onset + delay for onset in NodMotion(nods).onsets]
         nodding = NodMotion(nods, degrees, seconds, Acquisition(direction), onsets=onsets)

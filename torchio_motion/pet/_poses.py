@@ -36,4 +36,5 @@ class PoseTable:
     def spread(self, count: int) -> Array:
         """Poses that cover the scan evenly, by golden steps that no periodic motion can lock to."""
         shares = np.arange(count) * (5**0.5 - 1) / 2 % 1
-        return self.poses[(shares * len(self.poses)).astype(int)]
+        ticks: Array = (shares * len(self.poses)).astype(int)
+        return self.poses[ticks]

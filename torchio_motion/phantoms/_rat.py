@@ -153,7 +153,8 @@ class RatScene:
         points = eye + headings * ((_WALL_HEIGHT - eye[2]) / headings[:, 2:])
         places = _WALL_TEXTURE_PER_MM * points
         pattern = self._texture(places[:, 0], places[:, 1])
-        return _WALL_GREY + _WALL_CONTRAST * (pattern - _MID_GREY)
+        grey: Array = _WALL_GREY + _WALL_CONTRAST * (pattern - _MID_GREY)
+        return grey
 
     def _texture(self, rows: Array, columns: Array) -> Array:
         grey: Array = ndimage.map_coordinates(self._fur, [rows, columns], order=1, mode="grid-wrap")
@@ -196,7 +197,7 @@ def _camera(azimuth: float) -> Camera:
     down = np.cross(ahead, right)
     turn = np.array([right, down, ahead])
     return Camera(
-        matrix=[[_FOCAL, 0, _WIDTH / 2], [0, _FOCAL, _HEIGHT / 2], [0, 0, 1]],
+        matrix=np.array([[_FOCAL, 0, _WIDTH / 2], [0, _FOCAL, _HEIGHT / 2], [0, 0, 1]]),
         distortions=_DISTORTIONS,
         rotation=pose_math.rotation_vectors(turn),
         translation=np.array([0, 0, _DISTANCE]) - turn @ _LOOKED_AT,

@@ -29,7 +29,8 @@ def read_onsets(path: PathLike, trial_type: str | None = None, delay: float = 0)
     missing = np.flatnonzero(chosen & np.isnan(onsets))
     if missing.size:
         raise table.error(missing[0], "has no value", "onset")
-    return np.unique(onsets[chosen]) + checks.number("delay", delay)
+    starts: Array = np.unique(onsets[chosen]) + checks.number("delay", delay)
+    return starts
 
 
 def _rows_of_type(table: Table, trial_type: str | None) -> Array:

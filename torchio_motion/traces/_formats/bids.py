@@ -61,7 +61,8 @@ class _Channels:
         values = self._values[:, indices]
         if quantity is None:
             return values
-        return values * np.array([self._factor(quantity, index) for index in indices])
+        values *= [self._factor(quantity, index) for index in indices]
+        return values
 
     def times(self) -> Array | None:
         """The latency channel in seconds, if there is one."""

@@ -61,7 +61,7 @@ def sequence_gradients(phase_encode: ArrayLike = 1.0, dwell: float = 2e-6) -> li
     def lobe(start: float, end: float) -> Array:
         """A trapezoid of height 1 between two times in ms."""
         corners = (start, start + _RAMP, end - _RAMP, end)
-        return np.interp(milliseconds, corners, (0, 1, 1, 0))
+        return np.asarray(np.interp(milliseconds, corners, (0, 1, 1, 0)))
 
     def snippet(x: Array | float = 0, y: Array | float = 0, z: Array | float = 0) -> Array:
         return np.stack([np.broadcast_to(axis, shape) for axis in (x, y, z)], axis=-1)

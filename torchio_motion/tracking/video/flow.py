@@ -153,7 +153,8 @@ class PointTracker:
         runner_up = scores.max()
         if runner_up > best - _CLEAR_LEAD:
             return None
-        return np.array(peak) + (self._window - 1) / 2
+        centre: Array = np.array(peak) + (self._window - 1) / 2
+        return centre
 
     def _flow(self, known: _Spot, guess: _Spot, levels: int) -> _Spot | None:
         """Lucas-Kanade on just the parts of two frames that it can reach."""

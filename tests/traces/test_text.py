@@ -17,16 +17,28 @@ CLEAN = (
     "1.5\t0.125\t-3\t0.04\t0.05\t-0.06\tcafé\n"
     "2.5\t1.234\t4\t0.07\t0.08\t0.09\t1.0\n"
 )
-BARE = "".join("\t".join(line.split("\t")[:6]) + "\n" for line in CLEAN.splitlines()[1:])
+BARE = (
+    "0.5\t-1.25\t2\t0.01\t-0.02\t3e-03\n"
+    "1.5\t0.125\t-3\t0.04\t0.05\t-0.06\n"
+    "2.5\t1.234\t4\t0.07\t0.08\t0.09\n"
+)
+
+
+def quoted(text, separator):
+    lines = []
+    for line in text.splitlines():
+        cells = [f'"{cell}"' for cell in line.split("\t")]
+        lines.append(separator.join(cells) + "\n")
+    return "".join(lines)
+
+
 SAVINGS = {
     "semicolons and decimal commas": lambda text: text.replace("\t", ";").replace(".", ","),
     "tabs and decimal commas": lambda text: text.replace(".", ","),
     "spaces and decimal commas": lambda text: text.replace("\t", "  ").replace(".", ","),
     "commas": lambda text: text.replace("\t", ", "),
-    "quoted": lambda text: (
-        '"' + text.replace(".", ",").replace("\t", '","').replace("\n", '"\n"')[:-1]
-    ),
-    "quoted tabs": lambda text: '"' + text.replace("\t", '"\t"').replace("\n", '"\n"')[:-1],
+    "quoted": lambda text: quoted(text.replace(".", ","), ","),
+    "quoted tabs": lambda text: quoted(text, "\t"),
     "padded upper case": lambda text: text.upper().replace("\t", " \t "),
     "title": lambda text: "Motion of run 2, 2024\n\n" + text,
     "empty rows": lambda text: text.replace("\n", "\n\t\t\t\t\t\t\n\n"),
@@ -35,9 +47,10 @@ SAVINGS = {
 }
 
 
-def read(tmp_path, content, name="a.par", **options):
-    (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-    return tm.read_trajectory(tmp_path / name, interval=1, **options)
+def read(tmp_path, content, **options):
+    path = tmp_path / "a.par"
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return tm.read_trajectory(path, interval=1, **options)
 
 
 @pytest.mark.parametrize("text", [CLEAN, BARE], ids=["named", "bare"])
@@ -89,7 +102,7 @@ def test_the_size_limit(tmp_path):
         st.tuples(st.integers(0, 400), st.integers(0, 30), st.text('0.,;\t\n "#e-x\0', max_size=4)),
         max_size=4,
     ),
-    st.sampled_from([None, *tm.tracking.FORMATS]),
+    st.sampled_from([None, *tm.traces.FORMATS]),
 )
 def test_damaged_text_gives_our_error_and_no_other(tmp_path, text, edits, kind):
     for start, length, insert in edits:
@@ -101,9 +114,9 @@ def test_damaged_text_gives_our_error_and_no_other(tmp_path, text, edits, kind):
 def test_cues_become_nods(tmp_path):
     path = tmp_path / "events.tsv"
     path.write_text("onset\tduration\ttrial_type\n90.5\t5\tnod\n10\tn/a\trest\n30\t5\tnod\n")
-    assert tm.tracking.read_onsets(path, "nod", delay=1).tolist() == [31, 91.5]
+    assert tm.traces.read_onsets(path, "nod", delay=1).tolist() == [31, 91.5]
     with pytest.raises(tm.FileError, match="nod, rest"):
-        tm.tracking.read_onsets(path)
+        tm.traces.read_onsets(path)
 
 
 def test_a_short_recording_holds_its_last_pose_and_warns(tmp_path):
