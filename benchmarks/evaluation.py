@@ -20,10 +20,11 @@ WHITE = [2, 41, 7, 46, 16, 28, 60, 77, 85, *range(251, 256)]
 CORTEX = [3, 42]
 LEAST_CJV_RATIOS = {5: 1.18, 10: 1.35}
 TIMER = """
-import sys, time, torchio_motion as tm
-tm.evaluation.quality
+import sys
+import time
+from torchio_motion import evaluation
 start = time.perf_counter()
-tm.evaluation.quality(sys.argv[1])
+evaluation.quality(sys.argv[1])
 print(time.perf_counter() - start)
 """
 
@@ -32,8 +33,18 @@ def seconds_of_quality(image, checkout):
     """The median of three runs on one core, with the package that lies in `checkout`."""
     command = [sys.executable, "-W", "ignore", "-c", TIMER, Path(image).absolute()]
     threads = {"OMP_NUM_THREADS": "1", "ITK_GLOBAL_DEFAULT_NUMBER_OF_THREADS": "1"}
-    options = {"cwd": checkout, "env": os.environ | threads}
-    return np.median([float(subprocess.check_output(command, **options)) for _ in range(3)])
+    seconds = []
+    for _ in range(3):
+        printed = subprocess.check_output(command, cwd=checkout, env=os.environ | threads)
+        seconds.append(float(printed))
+    return np.median(seconds)
+
+
+def speed(table, image, released):
+    ours = seconds_of_quality(image, Path(__file__).parents[1])
+    theirs = seconds_of_quality(image, released)
+    detail = f"{ours:.1f} s, {theirs:.1f} s"
+    table.row("Time of quality over the release's", ours / theirs, "x", most=1.5, detail=detail)
 
 
 def agreement(table, name, image, aseg):
@@ -43,6 +54,16 @@ def agreement(table, name, image, aseg):
     cortex = evaluation.dice(tissues.cortex(), np.isin(truth, CORTEX))
     table.row(f"{name}: Dice of white matter", white, least=0.9)
     table.row(f"{name}: Dice of cortex", cortex, least=0.85)
+
+
+def agreement_in_folder(table, folder):
+    for aseg in sorted(folder.glob("*acq-standard_aseg.mgz")):
+        stem = aseg.name.removesuffix("aseg.mgz")
+        image = aseg.with_name(f"{stem}head.nii.gz")
+        if not image.exists():
+            image = aseg.with_name(f"{stem}brain.nii.gz")
+        subject = stem.partition("_")[0]
+        agreement(table, subject, image, aseg)
 
 
 def simulated_nods(table, still, base):
@@ -71,9 +92,8 @@ def bias_and_noise(table, still, base):
         "domed": 0.4 + 1.2 * np.exp(-(x**2 + y**2 + z**2) / 0.3),
     }
     for name, field in fields.items():
-        table.row(
-            f"A {name} bias field: change of CJV", abs(cjv_ratio(data * field) - 1), most=0.05
-        )
+        change = abs(cjv_ratio(data * field) - 1)
+        table.row(f"A {name} bias field: change of CJV", change, most=0.05)
     white = np.median(data[evaluation.segment_tissues(still).labels == 3])
     real, imaginary = np.random.default_rng(0).normal(0, white, (2, *data.shape))
     previous = 1
@@ -98,13 +118,12 @@ def main():
     parser.add_argument("--mr-art", type=Path, help="a folder with group_T1w.tsv and scores.tsv")
     parser.add_argument("--released", help="a checkout of release 0.1.0, to time --image against")
     arguments = parser.parse_args()
+    if (arguments.released or arguments.aseg) and not arguments.image:
+        parser.error("--released and --aseg need --image")
     table = common.Table()
     warnings.simplefilter("ignore", tm.MotionWarning)
     if arguments.released:
-        ours = seconds_of_quality(arguments.image, Path(__file__).parents[1])
-        theirs = seconds_of_quality(arguments.image, arguments.released)
-        detail = f"{ours:.1f} s, {theirs:.1f} s"
-        table.row("Time of quality over the release's", ours / theirs, "x", most=1.5, detail=detail)
+        speed(table, arguments.image, arguments.released)
     still = tm.datasets.mni_head()["t1"]
     if arguments.image:
         scan = nib.load(arguments.image)
@@ -112,10 +131,7 @@ def main():
     if arguments.aseg:
         agreement(table, "The image", still, arguments.aseg)
     if arguments.scans:
-        for aseg in sorted(arguments.scans.glob("*acq-standard_aseg.mgz")):
-            stem = aseg.name.removesuffix("aseg.mgz")
-            images = (aseg.with_name(f"{stem}{kind}.nii.gz") for kind in ("head", "brain"))
-            agreement(table, stem.partition("_")[0], next(filter(Path.exists, images)), aseg)
+        agreement_in_folder(table, arguments.scans)
     base = evaluation.quality(still)
     simulated_nods(table, still, base)
     bias_and_noise(table, still, base)

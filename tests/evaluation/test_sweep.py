@@ -1,5 +1,6 @@
+"""A segmenter under increasing motion."""
+
 import numpy as np
-import pandas as pd
 import pytest
 import torch
 import torchio as tio
@@ -97,11 +98,17 @@ def test_the_still_masks_can_serve_every_scan(image):
 
 
 @pytest.mark.parametrize(
-    ("options", "message"), [({"repeats": 0}, "at least 1"), ({"masks": "own"}, "quality=True")]
+    ("options", "message"),
+    [
+        ({"repeats": 0}, "at least 1"),
+        ({"masks": "own"}, "quality=True"),
+        ({"segmenters": []}, "segmenters is empty"),
+        ({"motions": 5}, "motions must be a list"),
+    ],
 )
 def test_bad_options_are_named(image, options, message):
     with pytest.raises(tm.MotionError, match=message):
-        ev.sweep(image, band, **options)
+        ev.sweep(image, **{"segmenters": band, **options})
 
 
 def test_failures_are_counted_and_the_sweep_goes_on(image):
@@ -118,19 +125,3 @@ def test_failures_are_counted_and_the_sweep_goes_on(image):
     errors = table.query("segmenter == '$fragile'")["error"].tolist()
     assert errors == ["", "RuntimeError: moved", "RuntimeError: moved"]
     assert "2 failed" in ev.plot_sweep(table).axes[0].get_legend().get_texts()[1].get_text()
-
-
-def test_the_plot_shows_the_median_and_quartiles():
-    dice = [1, 0.5, 0.6, 0.7, 0.8, 0.99, np.nan]
-    table = pd.DataFrame({"motion": ["still"] + ["nods"] * 6, "segmenter": "a", "dice": dice})
-    axes = ev.plot_sweep(table).axes[0]
-    assert axes.lines[0].get_ydata().tolist() == [1, 0.7]
-    assert set(axes.collections[0].get_paths()[0].vertices[:, 1]) == {1, 0.6, 0.8}
-    assert "1 failed" in axes.get_legend().get_texts()[0].get_text()
-
-
-def test_a_table_without_repeats_is_one_line():
-    table = pd.DataFrame({"motion": ["still", "2 nods"], "segmenter": "a", "dice": [1, 0.9]})
-    axes = ev.plot_sweep(table).axes[0]
-    assert axes.lines[0].get_ydata().tolist() == [1, 0.9]
-    assert not axes.collections

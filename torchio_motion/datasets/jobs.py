@@ -7,10 +7,10 @@ import itertools
 import os
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, ProcessPoolExecutor, wait
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from typing import Any
+from typing import Any, TypeAlias, TypeVar
 
 import torch
 from tqdm import tqdm
@@ -21,103 +21,147 @@ from .._core.extras import require
 
 __all__ = ["run_jobs"]
 
-Job = Callable[[], Any]
+_Job = TypeVar("_Job", bound=Callable[[], object])
+# A job with its result or its error. No annotation can name the result of a job's own type.
+_Outcome: TypeAlias = tuple[_Job, Any]
+
 _DIED = "its worker died, perhaps out of memory"
+_PARENT_POLL_SECONDS = 0.2
+_CONNECT_SECONDS = 15
+# So many jobs are handed out ahead, which keeps workers busy and memory bounded.
+_JOBS_PER_PROCESS = 2
+_JOBS_PER_DASK_THREAD = 4
+_FEWEST_DASK_JOBS = 64
 
 
 def run_jobs(
-    jobs: Sequence[Job], workers: int | None, scheduler: str | None, progress: bool, unit: str
-) -> Iterator[tuple[Any, Any]]:
-    """Yield each job with its result, or with the exception that ended it, in any order."""
-    if workers is None:
-        workers = (
-            len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        )
-    elif scheduler:
+    jobs: Sequence[_Job], workers: int | None, scheduler: str | None, progress: bool, unit: str
+) -> Iterator[_Outcome[_Job]]:
+    """Run jobs, of which one may fail without ending the others.
+
+    Args:
+        jobs: Callables without arguments, which can be pickled.
+        workers: The number of local processes; by default one for each core.
+        scheduler: The address of a Dask scheduler to use in place of local processes.
+        progress: Show a progress bar.
+        unit: What the bar calls a job.
+
+    Yields:
+        Each job with its result, or with the `MotionError` that ended it, in any order.
+    """
+    if workers is not None and scheduler:
         raise MotionError("give workers or scheduler, not both: a cluster has its own workers")
-    count = min(checks.integer("workers", workers or 0, minimum=1), len(jobs))
+    if workers is None:
+        workers = _usable_cores()
+    processes = min(checks.integer("workers", workers, minimum=1), len(jobs))
     if scheduler:
-        results = _on_dask(jobs, scheduler)
+        outcomes = _on_dask(jobs, scheduler)
+    elif processes > 1:
+        outcomes = _in_processes(jobs, processes)
     else:
-        results = _in_processes(jobs, count) if count > 1 else ((job, _run(job)) for job in jobs)
-    yield from tqdm(results, total=len(jobs), unit=unit, disable=not (progress and jobs))
+        outcomes = _in_this_process(jobs)
+    yield from tqdm(outcomes, total=len(jobs), unit=unit, disable=not (progress and jobs))
 
 
-def _run(job: Job, *, restore: bool = True) -> Any:
-    threads = torch.get_num_threads()
+def _usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _run_on_one_thread(job: Callable[[], object]) -> object:
+    """The job's result, or its error as a `MotionError`, which can always be pickled."""
     torch.set_num_threads(1)
     try:
         return job()
+    except MotionError as error:
+        return MotionError(str(error))
     except Exception as error:
-        named = isinstance(error, MotionError)
-        return MotionError(str(error) if named else f"{type(error).__name__}: {error}")
-    finally:
-        if restore:
+        return MotionError(f"{type(error).__name__}: {error}")
+
+
+def _in_this_process(jobs: Sequence[_Job]) -> Iterator[_Outcome[_Job]]:
+    for job in jobs:
+        threads = torch.get_num_threads()
+        try:
+            result = _run_on_one_thread(job)
+        finally:
             torch.set_num_threads(threads)
+        yield job, result
 
 
-def _run_in_worker(job: Job) -> Any:
-    return _run(job, restore=False)
+def _in_processes(jobs: Sequence[_Job], processes: int) -> Iterator[_Outcome[_Job]]:
+    waiting = iter(jobs)
+    while True:
+        suspects = yield from _until_a_worker_dies(waiting, processes)
+        if not suspects:
+            return
+        # A death fails every running job, so each is tried alone to find the one to blame.
+        for job in suspects:
+            died_alone = yield from _until_a_worker_dies(iter([job]), processes=1)
+            if died_alone:
+                yield job, MotionError(_DIED)
+
+
+def _until_a_worker_dies(
+    waiting: Iterator[_Job], processes: int
+) -> Generator[_Outcome[_Job], None, list[_Job]]:
+    """Yield outcomes, and return the jobs that were under way if a worker died."""
+    running: dict[Future[object], _Job] = {}
+    pool = ProcessPoolExecutor(processes, initializer=_die_with_parent)
+    try:
+        while True:
+            room = _JOBS_PER_PROCESS * processes - len(running)
+            for job in itertools.islice(waiting, room):
+                try:
+                    future = pool.submit(_run_on_one_thread, job)
+                except BrokenProcessPool:
+                    return [*running.values(), job]
+                running[future] = job
+            if not running:
+                return []
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                try:
+                    result = future.result()
+                except BrokenProcessPool:
+                    return list(running.values())
+                yield running.pop(future), result
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def _die_with_parent() -> None:
+    """Make a worker exit once its parent is gone, even if that was killed outright."""
+
     def watch(parent: int) -> None:
         while os.getppid() == parent:
-            time.sleep(0.2)
+            time.sleep(_PARENT_POLL_SECONDS)
         os._exit(1)
 
     threading.Thread(target=watch, args=(os.getppid(),), daemon=True).start()
 
 
-def _in_processes(jobs: Sequence[Job], count: int) -> Iterator[tuple[Any, Any]]:
-    waiting = iter(jobs)
-    while suspects := (yield from _until_broken(waiting, count)):
-        # A death fails every running job, so each is tried alone to find the one to blame.
-        for job in suspects:
-            if (yield from _until_broken(iter([job]), 1)):
-                yield job, MotionError(_DIED)
-
-
-def _until_broken(waiting: Iterator[Job], count: int) -> Any:
-    """Yield results; return the jobs that were under way if a worker died."""
-    running: dict[Any, Job] = {}
-    pool = ProcessPoolExecutor(count, initializer=_die_with_parent)
-    job = None
-    try:
-        while True:
-            for job in itertools.islice(waiting, 2 * count - len(running)):
-                running[pool.submit(_run_in_worker, job)] = job
-            job = None
-            if not running:
-                return []
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                yield running[future], future.result()
-                del running[future]
-    except BrokenProcessPool:
-        return [*running.values(), *([job] if job else [])]
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
-def _on_dask(jobs: Sequence[Job], address: str) -> Iterator[tuple[Any, Any]]:
+def _on_dask(jobs: Sequence[_Job], address: str) -> Iterator[_Outcome[_Job]]:
     dask = require("distributed", "dask")
     try:
-        client = dask.Client(address, timeout=15, set_as_default=False)
+        client = dask.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise MotionError(f"scheduler {address} cannot be reached ({error})") from None
     with client:
         waiting = iter(jobs)
-        running = dict[Any, Job]()
-        done = dask.as_completed(loop=client.loop)
+        running: dict[object, _Job] = {}
+        completed = dask.as_completed(loop=client.loop)
         while True:
-            room = max(64, 4 * sum(client.nthreads().values())) - len(running)
-            for job in itertools.islice(waiting, max(room, 0)):
-                future = client.submit(_run_in_worker, job, pure=False)
+            threads = sum(client.nthreads().values())
+            capacity = max(_FEWEST_DASK_JOBS, _JOBS_PER_DASK_THREAD * threads)
+            room = max(capacity - len(running), 0)
+            for job in itertools.islice(waiting, room):
+                future = client.submit(_run_on_one_thread, job, pure=False)
                 running[future] = job
-                done.add(future)
+                completed.add(future)
             if not running:
                 return
-            for future in done.next_batch():
+            for future in completed.next_batch():
                 try:
                     result = future.result()
                 except dask.KilledWorker:

@@ -1,18 +1,20 @@
 """What motion does to an image and to its segmentation: metrics, segmenters, statistics, plots."""
 
+from ._measuring import added_ripple, compare, line_errors, paired_quality, quality
 from ._rater import QualityRater
 from ._registration import move_labels, register
-from ._sweep import plot_sweep, sweep
-from .measuring import added_ripple, compare, line_errors, paired_quality, quality
+from ._sweep import sweep
 from .metrics.background import efc, entropy, fber, qi1, qi2
 from .metrics.line_errors import LineErrors
 from .metrics.overlap import dice, dice_per_label, hausdorff_distance, surface_distance
 from .metrics.similarity import nrmse, psnr, ssim
 from .metrics.tissue import cjv, cnr, metrics_from_summary, snr, snr_per_tissue
 from .plots.acquisition import plot_acquisition
+from .plots.comparison import plot_comparison
 from .plots.lines import plot_line_errors
-from .plots.motion import plot_comparison, plot_trajectory
+from .plots.motion import plot_trajectory
 from .plots.study import plot_agreement, plot_dice, plot_rainclouds
+from .plots.sweep import plot_sweep
 from .segmentation.cortex import read_cortex
 from .segmentation.external import CommandSegmenter, StoredSegmenter
 from .segmentation.segmenters import (

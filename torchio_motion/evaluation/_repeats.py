@@ -1,6 +1,5 @@
 """The repeats of one level of a sweep: the same motion, at other times of the scan."""
 
-import copy
 from collections.abc import Iterator
 from typing import Protocol
 
@@ -72,8 +71,8 @@ def cue_shifts(transform: TrajectoryMotion, duration: float, repeats: int) -> Ar
     span = _moving_span(transform.trajectory)
     if span is None:
         return np.empty(0)
-    before = span[0]
-    after = duration - span[1]
+    before, end = span
+    after = duration - end
     if min(before, after) < 0:
         return np.empty(0)
     if isinstance(transform, NodMotion):
@@ -102,11 +101,13 @@ def _shifted_scans(
         yield 0.0, _apply(transform, still)
         return
     for shift in shifts.tolist():
-        shifted = copy.copy(transform)
-        shifted.trajectory = transform.trajectory.shift(shift)
-        if isinstance(shifted, NodMotion):
-            shifted.onsets = [onset + shift for onset in shifted.onsets]
-        yield shift, _apply(shifted, still)
+        yield shift, _apply(_later(transform, shift), still)
+
+
+def _later(transform: TrajectoryMotion, seconds: float) -> TrajectoryMotion:
+    if isinstance(transform, NodMotion):
+        return transform.replace(onsets=[onset + seconds for onset in transform.onsets])
+    return transform.replace(trajectory=transform.trajectory.shift(seconds))
 
 
 def _moving_span(trajectory: Trajectory) -> tuple[float, float] | None:

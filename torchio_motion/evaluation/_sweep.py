@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, TypeAlias
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
 from tqdm import tqdm
 
@@ -16,26 +16,24 @@ from ..motion import Trajectory
 from ..transforms import NodMotion, TrajectoryMotion
 from ._repeats import Transform, repeated_scans
 from .examination import Examination
-from .measuring import distinct_names, failure, named_segmenters
 from .metrics.similarity import nrmse
 from .pairs import MASKS, Masks, Pair, label_dice
-from .plots.sweep import plot_sweep
-from .segmentation.segmenters import Segmenter
+from .segmentation.segmenters import Segmenter, SegmenterLike, as_segmenter, describe_failure
 from .statistics import RATIO_METRICS, RIPPLE
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-__all__ = ["plot_sweep", "sweep"]
-
 STILL = "still"
 Motion: TypeAlias = int | Trajectory | Transform
+Segmenters: TypeAlias = SegmenterLike | Sequence[SegmenterLike] | Mapping[str, SegmenterLike]
 _Row: TypeAlias = dict[str, str | float | None]
+_Item = TypeVar("_Item")
 
 
 def sweep(
     image: ImageLike,
-    segmenters: object = "builtin",
+    segmenters: Segmenters = "builtin",
     motions: Mapping[str, Motion] | Sequence[Motion] = (2, 5, 10),
     *,
     repeats: int = 1,
@@ -72,9 +70,10 @@ def sweep(
         checks.choice("masks", masks, MASKS)
         if not quality:
             raise MotionError("masks only applies to the tissue metrics: give quality=True too")
-    transforms = _named(motions)
+    transforms = _named_motions(motions)
+    tools = _named_segmenters(segmenters)
     still = Examination(image, STILL)
-    scorer = _Scorer(still, named_segmenters(segmenters), quality, masks)
+    scorer = _Scorer(still, tools, quality, masks)
     with tqdm(total=1 + repeats * len(transforms), unit="scan", disable=not progress) as bar:
         rows = scorer.rows(still, {"repeat": 0, "shift": 0.0})
         bar.update()
@@ -89,7 +88,7 @@ def sweep(
     failed = [row["error"] for row in rows if row["error"]]
     if failed:
         warn(f"{len(failed)} of {len(rows)} segmentations failed; the first: {failed[0]}")
-    table: DataFrame = pandas.DataFrame(rows)
+    table = pandas.DataFrame(rows)
     return table if repeats > 1 else table.drop(columns=["repeat", "shift"])
 
 
@@ -116,7 +115,7 @@ class _Scorer:
             try:
                 row |= {"dice": self._dice(tool, scan, pair), "error": ""}
             except Exception as error:
-                row |= {"dice": math.nan, "error": failure(error)}
+                row |= {"dice": math.nan, "error": describe_failure(error)}
             rows.append({**row, **extra, **measures})
         return rows
 
@@ -141,18 +140,50 @@ def _tissue_measures(pair: Pair) -> dict[str, float]:
     return {name: metrics.get(name, math.nan) for name in (*RATIO_METRICS, RIPPLE)}
 
 
-def _named(motions: Mapping[str, Motion] | Sequence[Motion]) -> dict[str, Transform]:
+def _named_segmenters(segmenters: Segmenters) -> dict[str, Segmenter]:
+    named: Mapping[str, object]
+    if isinstance(segmenters, Mapping):
+        named = segmenters
+    else:
+        listed = segmenters if isinstance(segmenters, list | tuple) else [segmenters]
+        named = _distinct_names([(_segmenter_name(tool), tool) for tool in listed])
+    if not named:
+        raise MotionError("segmenters is empty: at least one is needed")
+    return {str(name): as_segmenter(tool) for name, tool in named.items()}
+
+
+def _segmenter_name(segmenter: object) -> str:
+    if isinstance(segmenter, str):
+        return segmenter
+    return getattr(segmenter, "__name__", type(segmenter).__name__)
+
+
+def _distinct_names(items: list[tuple[str, _Item]]) -> dict[str, _Item]:
+    """The items by name. A name that several share gets each one's place in the list."""
+    names = [name for name, _ in items]
+    named = {}
+    for place, (name, item) in enumerate(items, start=1):
+        if names.count(name) == 1:
+            named[name] = item
+        else:
+            named[f"{name} ({place})"] = item
+    return named
+
+
+def _named_motions(motions: Mapping[str, Motion] | Sequence[Motion]) -> dict[str, Transform]:
+    if isinstance(motions, str) or not isinstance(motions, Iterable):
+        raise MotionError(f"motions must be a list or a mapping from names, not {motions!r}")
     if isinstance(motions, Mapping):
         named = {str(name): _transform(motion) for name, motion in motions.items()}
     else:
         transforms = [_transform(motion) for motion in motions]
-        named = distinct_names([(_name_of(transform), transform) for transform in transforms])
+        named = _distinct_names([(_motion_name(motion), motion) for motion in transforms])
     if STILL in named:
         raise MotionError(f"motions must not name {STILL!r}: the still scan is always included")
     return named
 
 
-def _name_of(transform: Transform) -> str:
+def _motion_name(transform: Transform) -> str:
     if isinstance(transform, NodMotion):
         return f"{transform.num_nods} nods"
     return type(transform).__name__

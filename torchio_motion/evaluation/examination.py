@@ -7,11 +7,12 @@ import numpy as np
 
 from .._core.checks import Array
 from .._core.errors import warn
-from .._core.volumes import ImageLike, Volume, as_volume, undefined
+from .._core.volumes import ImageLike, Volume, as_volume
 from .metrics.background import efc, entropy, fber, qi1, qi2
-from .metrics.tissue import MAD_TO_SD, Convention, tissue_metrics
-from .region import blank_frame, blanked
-from .segmentation.given_labels import Labels, given_tissues
+from .metrics.ripple import ripple
+from .metrics.tissue import Convention, tissue_metrics
+from .regions.blank import blank_frame, blanked
+from .segmentation.given_labels import GivenTissues, Labels, given_tissues
 from .segmentation.segmenters import BuiltinSegmenter, Segmenter
 from .segmentation.tissues import Tissues, segment_tissues, tissues_from_labels
 
@@ -55,11 +56,7 @@ class MaskedScan:
 
     def ripple(self) -> float:
         """The MAD of white matter, scaled to an SD, per mille of its median."""
-        values = self.corrected.data[self.masks["wm"]].astype(float)
-        if not values.size or np.median(values) <= 0:
-            return undefined("Ripple", "the wm mask is empty or lies outside the head")
-        median = np.median(values)
-        return float(1000 * MAD_TO_SD * np.median(np.abs(values - median)) / median)
+        return ripple(self.corrected.data[self.masks["wm"]])
 
 
 class Examination:
@@ -75,14 +72,14 @@ class Examination:
     def __init__(self, image: ImageLike, name: str = "image", labels: Labels | None = None) -> None:
         self.volume = as_volume(image, name)
         self.name = name
-        self.given = None
+        self.given: GivenTissues | None = None
         if labels is not None:
             self.given = given_tissues(labels, self.volume, f"the labels of {name}")
 
     @cached_property
     def tissues(self) -> Tissues:
         """The built-in segmentation, of the scan without any dust that is left in its frame."""
-        return segment_tissues(blanked(self.volume, self.frame, self.volume))
+        return segment_tissues(blanked(self.volume, self.frame))
 
     @cached_property
     def frame(self) -> Array:

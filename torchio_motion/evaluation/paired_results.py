@@ -9,6 +9,7 @@ from .metrics.line_errors import Direction, LineErrors
 from .metrics.tissue import Convention
 from .pairs import Pair
 from .segmentation.segmenters import Segmenter
+from .statistics import RIPPLE
 
 __all__ = ["PairedResults", "measure_pairs"]
 
@@ -28,8 +29,7 @@ class PairedResults:
     @property
     def ripples(self) -> dict[str, float]:
         """The added ripple of each scan that has one."""
-        rows = self.rows.items()
-        return {name: row["added_ripple"] for name, row in rows if "added_ripple" in row}
+        return {name: row[RIPPLE] for name, row in self.rows.items() if RIPPLE in row}
 
 
 def measure_pairs(
@@ -39,7 +39,18 @@ def measure_pairs(
     direction: Direction = "AP",
     field_of_view: float | None = None,
 ) -> PairedResults:
-    """Measure pairs that share a still scan and a region. What fails gives a warning."""
+    """Measure pairs that share a still scan and a region. What fails gives a warning.
+
+    Args:
+        pairs: At least one pair, by the name of its moved scan.
+        segmenter: The segmenter for Dice.
+        convention: That of the tissue metrics.
+        direction: The phase-encode direction of the moved scans.
+        field_of_view: The acquired field of view along `direction` in mm.
+
+    Returns:
+        The metrics and the line errors.
+    """
     first = next(iter(pairs.values()))
     still_name = first.still.name
     rows = {still_name: _quality(still_name, partial(first.still_quality, convention))}
@@ -48,7 +59,7 @@ def measure_pairs(
         metrics = _quality(name, partial(pair.quality, convention))
         rows[name] = metrics | pair.compare(segmenter)
         if metrics and rows[still_name]:
-            rows[name]["added_ripple"] = pair.added_ripple()
+            rows[name][RIPPLE] = pair.added_ripple()
         try:
             lines[name] = pair.line_errors(direction, field_of_view)
         except ImageError as error:

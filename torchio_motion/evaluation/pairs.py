@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
@@ -14,15 +14,15 @@ from ._registration import displacement, move_labels
 from .examination import Examination, MaskedScan
 from .metrics.line_errors import Direction, LineErrors, errors_by_line
 from .metrics.overlap import dice, dice_per_label
+from .metrics.ripple import ripple_added
 from .metrics.similarity import nrmse, psnr, ssim
 from .metrics.tissue import Convention
-from .region import blanked, carried
 from .segmentation.segmenters import Segmenter
 
 __all__ = ["MASKS", "Masks", "Pair", "label_dice"]
 
 Masks: TypeAlias = Literal["own", "reference"]
-MASKS = ("own", "reference")
+MASKS: tuple[Masks, ...] = get_args(Masks)
 # A white-matter MAD that is lower by less than this share is not worth a warning.
 _RIPPLE_TOLERANCE = 0.02
 
@@ -56,14 +56,16 @@ class Pair:
         registered: bool = False,
         masks: Masks | None = None,
     ) -> None:
-        self.masks = choose_masks(masks, moved.given is not None, still.given is not None)
-        self.movement = None if registered else displacement(moved.volume, still.volume)
+        self.masks = _choose_masks(masks, moved.given is not None, still.given is not None)
+        self.movement: Array | None = None
+        if not checks.flag("registered", registered):
+            self.movement = displacement(moved.volume, still.volume)
         self._whole_moved = moved.volume
         self._inverse = None if self.movement is None else np.linalg.inv(self.movement)
         in_moved = moved.volume.holding(~moved.frame)
         in_still = still.volume.holding(~still.frame)
-        shared_in_still = carried(in_moved, still.volume, moved.name, self.movement)
-        shared_in_moved = carried(in_still, moved.volume, still.name, self._inverse)
+        shared_in_still = on_grid(in_moved, still.volume, moved.name, self.movement, order=0)
+        shared_in_moved = on_grid(in_still, moved.volume, still.name, self._inverse, order=0)
         self.moved = moved.without(~shared_in_moved, still.volume)
         self.still = still.without(~shared_in_still, moved.volume)
 
@@ -84,9 +86,7 @@ class Pair:
                 f"the added ripple is given as 0: the white matter of {self.moved.name} is smoother"
                 f" than that of {self.still.name} (a MAD of {moved:.1f} against {still:.1f})"
             )
-        if moved < still:
-            return 0.0
-        return math.sqrt(moved**2 - still**2)
+        return ripple_added(moved, still)
 
     def similarity(self) -> dict[str, float]:
         """`ssim`, `psnr` and `nrmse` on the still scan's grid."""
@@ -129,8 +129,11 @@ class Pair:
         """The moved scan on the still one's grid. Cubic splines keep most of its fine detail."""
         still = self.still.volume
         voxels = on_grid(self._whole_moved, still, self.moved.name, self.movement, order=3)
-        aligned = still.holding(voxels.astype(np.result_type(voxels, np.float32), copy=False))
-        return blanked(aligned, self.still.frame, still)
+        aligned = voxels.astype(np.result_type(voxels, np.float32))
+        # The frame must add no error, whatever level each scan's blank voxels have.
+        frame = self.still.frame
+        aligned[frame] = still.data[frame]
+        return still.holding(aligned)
 
     @cached_property
     def _masked_still(self) -> MaskedScan:
@@ -150,10 +153,10 @@ class Pair:
 
     def _to_moved(self, labels: Array) -> Array:
         source = self.still.volume.holding(labels)
-        return carried(source, self.moved.volume, self.still.name, self._inverse)
+        return on_grid(source, self.moved.volume, self.still.name, self._inverse, order=0)
 
 
-def choose_masks(masks: Masks | None, moved_labelled: bool, still_labelled: bool) -> Masks:
+def _choose_masks(masks: Masks | None, moved_labelled: bool, still_labelled: bool) -> Masks:
     """The masks to use, refusing a choice that would measure two scans in different ways."""
     if masks is not None:
         checks.choice("masks", masks, MASKS)
@@ -178,4 +181,5 @@ def label_dice(still: Volume, moved: Volume, movement: Array | None = None) -> f
     labels = moved if movement is None else move_labels(moved, still, movement)
     if still.data.dtype == bool:
         return dice(still, labels)
-    return float(np.mean(list(dice_per_label(still, labels).values())))
+    overlaps = dice_per_label(still, labels)
+    return float(np.mean(list(overlaps.values())))

@@ -10,9 +10,12 @@ from collections.abc import Iterable
 from html import escape
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from .._core.files import PathLike, write_text
 from .._core.version import __version__
 from .plots.figures import png_bytes
+from .tables import is_missing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -43,18 +46,25 @@ class Report:
         self._parts: list[str] = []
 
     def section(self, heading: str, *paragraphs: str) -> None:
+        """Start a section, with any paragraphs that open it."""
         self._parts.append(f"<h2>{escape(heading)}</h2>")
         self.text(*paragraphs)
 
     def text(self, *paragraphs: str) -> None:
-        self._parts += [f"<p>{escape(paragraph)}</p>" for paragraph in paragraphs]
+        """Add paragraphs of plain text."""
+        for paragraph in paragraphs:
+            self._parts.append(f"<p>{escape(paragraph)}</p>")
 
     def notes(self, notes: list[str]) -> None:
-        if notes:
-            self.section("Notes")
-            self._parts += ["<ul>", *(f"<li>{escape(note)}</li>" for note in notes), "</ul>"]
+        """Add a section that lists the notes, if there are any."""
+        if not notes:
+            return
+        self.section("Notes")
+        items = [f"<li>{escape(note)}</li>" for note in notes]
+        self._parts += ["<ul>", *items, "</ul>"]
 
     def figure(self, figure: Figure, caption: str) -> None:
+        """Add a figure as an embedded picture."""
         source = base64.b64encode(png_bytes(figure)).decode()
         text = escape(caption)
         self._parts.append(
@@ -63,23 +73,17 @@ class Report:
         )
 
     def table(self, frame: DataFrame, caption: str) -> None:
-        styles = [' class="number"' if kind.kind in "fiu" else "" for kind in frame.dtypes]
-
-        def row(tag: str, cells: Iterable[object]) -> str:
-            pairs = zip(styles, cells, strict=True)
-            return "".join(f"<{tag}{style}>{escape(cell_text(c))}</{tag}>" for style, c in pairs)
-
-        body = "".join(f"<tr>{row('td', cells)}</tr>" for cells in frame.itertuples(index=False))
+        """Add a table without its index. Columns of numbers are aligned to the right."""
+        numeric = [dtype.kind in "fiu" for dtype in frame.dtypes]
+        head = _table_row("th", frame.columns, numeric)
+        body = "".join(_table_row("td", row, numeric) for row in frame.itertuples(index=False))
         self._parts.append(
             f'<div class="wide"><table><caption>{escape(caption)}</caption>'
-            f"<thead><tr>{row('th', frame.columns)}</tr></thead><tbody>{body}</tbody></table></div>"
+            f"<thead>{head}</thead><tbody>{body}</tbody></table></div>"
         )
 
     def save(self, path: PathLike) -> None:
-        versions = [f"torchio-motion {__version__}", f"Python {platform.python_version()}"]
-        for name in _PACKAGES:
-            with contextlib.suppress(importlib.metadata.PackageNotFoundError):
-                versions.append(f"{name} {importlib.metadata.version(name)}")
+        """Write the page, whose footer lists the versions of the software."""
         body = "\n".join(self._parts)
         write_text(
             path,
@@ -87,13 +91,32 @@ class Report:
             '<meta name="viewport" content="width=device-width, initial-scale=1">'
             f"<title>{self._title}</title><style>{_STYLE}</style></head>\n"
             f"<body><h1>{self._title}</h1>\n{body}\n"
-            f"<footer>Versions: {escape(', '.join(versions))}</footer></body></html>\n",
+            f"<footer>Versions: {escape(_versions())}</footer></body></html>\n",
         )
 
 
 def cell_text(value: object) -> str:
-    if value is None or value != value:
+    """A value as tables show it: three significant digits, and `n/a` for a missing one."""
+    if is_missing(value):
         return "n/a"
-    if isinstance(value, float):
-        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
-    return str(value)
+    if not isinstance(value, float | np.floating):
+        return str(value)
+    if abs(float(value)) >= 1000:
+        return f"{value:,.0f}"
+    return f"{value:.3g}"
+
+
+def _table_row(tag: str, values: Iterable[object], numeric: list[bool]) -> str:
+    cells = []
+    for value, is_number in zip(values, numeric, strict=True):
+        style = ' class="number"' if is_number else ""
+        cells.append(f"<{tag}{style}>{escape(cell_text(value))}</{tag}>")
+    return f"<tr>{''.join(cells)}</tr>"
+
+
+def _versions() -> str:
+    versions = [f"torchio-motion {__version__}", f"Python {platform.python_version()}"]
+    for name in _PACKAGES:
+        with contextlib.suppress(importlib.metadata.PackageNotFoundError):
+            versions.append(f"{name} {importlib.metadata.version(name)}")
+    return ", ".join(versions)

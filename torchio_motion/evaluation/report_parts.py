@@ -1,7 +1,6 @@
 """Sections that the reports of `demo`, `evaluate` and `study` share."""
 
 from collections.abc import Mapping
-from typing import Any
 
 from .._core.extras import require
 from ..acquisition import Acquisition
@@ -18,11 +17,24 @@ __all__ = [
     "add_metrics",
     "add_paired",
     "add_real_changes",
+    "quartiles_text",
     "ratio",
 ]
 
+NOD_METHOD = (
+    "Simulated nods follow Olsson et al. (2024): 15° of pitch for 2.5 s, evenly spaced in a scan"
+    " of 316 s with anterior-posterior phase encoding. Each k-space plane samples the still"
+    " image's spectrum at the pose of its time."
+)
+OWN_TISSUES = "Each scan is bias-corrected, masked and split into three tissues on its own."
+ONE_REGION = (
+    "A moved scan and the still one are measured over one region: what is stripped, defaced or"
+    " padded in either is blanked in both."
+)
+
 
 def add_metrics(report: Report, scans: Mapping[str, Mapping[str, float]]) -> None:
+    """Add a table of `scans`, which holds the metrics of each scan by its name."""
     table = require("pandas", "evaluation").DataFrame(scans)
     report.section("Image quality")
     report.table(
@@ -68,12 +80,21 @@ def add_paired(
         report.figure(figure, "The error of each k-space line. Numbers mark the bands.")
 
 
-def add_real_changes(report: Report, ratios: Mapping[str, Mapping[str, Any]]) -> None:
-    """`ratios` holds, for each of our scans or groups, each metric's ratio to the still scan."""
-    columns = {name: {key: ours.get(key) for key in LABELS} for name, ours in ratios.items()}
+def add_real_changes(
+    report: Report, ratios: Mapping[str, Mapping[str, float | str | None]]
+) -> None:
+    """Add a table of our ratios to the still scan, beside those of real nods in MR-ART.
+
+    Args:
+        report: The report to add to.
+        ratios: For each of our scans or groups, each metric's ratio as a number or as text.
+    """
+    columns = {}
+    for name, ours in ratios.items():
+        columns[name] = {metric: ours.get(metric) for metric in LABELS}
     for real in mr_art_ratios().itertuples():
         column = columns.setdefault(f"MR-ART, {real.nods} real nods", {})
-        column[real.metric] = quartiles(real)
+        column[real.metric] = quartiles_text(real.q1, real.median, real.q3, decimals=2)
     table = require("pandas", "evaluation").DataFrame(columns).rename(index=LABELS)
     report.section(
         "Beside real nodding",
@@ -84,22 +105,25 @@ def add_real_changes(report: Report, ratios: Mapping[str, Mapping[str, Any]]) ->
     report.table(table.reset_index(names="metric"), "Ratio to the still scan of the same head.")
 
 
-def quartiles(row: Any) -> str:
-    return f"{row.median:.2f} [{row.q1:.2f}, {row.q3:.2f}]"
+def quartiles_text(q1: float, median: float, q3: float, decimals: int) -> str:
+    """The text `median [q1, q3]`."""
+    return f"{median:.{decimals}f} [{q1:.{decimals}f}, {q3:.{decimals}f}]"
 
 
 def ratio(scan: Mapping[str, float], still: Mapping[str, float]) -> dict[str, float]:
+    """The ratio to the still scan, for each metric that both have and MR-ART reports."""
     return {name: scan[name] / still[name] for name in LABELS if still.get(name) and name in scan}
 
 
-OWN_TISSUES = "Each scan is bias-corrected, masked and split into three tissues on its own."
-ONE_REGION = (
-    "A moved scan and the still one are measured over one region: what is stripped, defaced or"
-    " padded in either is blanked in both."
-)
-
-
 def add_methods(report: Report, convention: str, *more: str, tissues: str = OWN_TISSUES) -> None:
+    """Add the section on methods.
+
+    Args:
+        report: The report to add to.
+        convention: That of the tissue metrics.
+        *more: Paragraphs that go first.
+        tissues: A sentence on where the tissue masks came from.
+    """
     report.section(
         "Methods",
         *more,
@@ -107,10 +131,3 @@ def add_methods(report: Report, convention: str, *more: str, tissues: str = OWN_
         " Dice compares a scan's cerebral cortex with that of the still scan, by the same"
         " segmenter.",
     )
-
-
-NOD_METHOD = (
-    "Simulated nods follow Olsson et al. (2024): 15° of pitch for 2.5 s, evenly spaced in a scan"
-    " of 316 s with anterior-posterior phase encoding. Each k-space plane samples the still"
-    " image's spectrum at the pose of its time."
-)

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import stats
 
+from .._core.errors import MotionError, warn
 from .._core.extras import require
 
 if TYPE_CHECKING:
@@ -34,6 +35,7 @@ __all__ = [
     "beside_real_ripple",
     "correlation_with_nods",
     "dice_by_tool",
+    "metric_columns",
     "mr_art_ratios",
     "paired",
     "quartiles_by_group",
@@ -61,12 +63,33 @@ _MR_ART = {
 # Quartiles of the added white-matter ripple in the same table, per mille, by number of nods.
 MR_ART_RIPPLE = {5: (26.5, 34.0, 47.0), 10: (39.0, 51.5, 65.0)}
 MIN_PEOPLE = 3
+# 95% of a normal distribution lies within so many SDs of its mean.
+_LIMITS_OF_AGREEMENT = 1.96
+_QUARTILE_COLUMNS = ("metric", "group", "nods", "n", "q1", "median", "q3", "note")
+_AGREEMENT_COLUMNS = (
+    "metric",
+    "kind",
+    "n",
+    "slope",
+    "intercept",
+    "r2",
+    "bias",
+    "sd",
+    "lower",
+    "upper",
+    "people",
+    "note",
+)
 
 
 def mr_art_ratios() -> DataFrame:
-    """What real nodding does: quartiles of each metric's ratio to the still scan in MR-ART."""
-    rows = [(*key, *values) for key, values in _MR_ART.items()]
-    return _frame(rows, "metric nods q1 median q3")
+    """What real nodding does: quartiles of each metric's ratio to the still scan in MR-ART.
+
+    Returns:
+        A row for each `metric` and number of `nods`, with `q1`, `median` and `q3`.
+    """
+    rows = [(metric, nods, *quartiles) for (metric, nods), quartiles in _MR_ART.items()]
+    return _frame(rows, ["metric", "nods", "q1", "median", "q3"])
 
 
 def ratios_to_still(metrics: DataFrame, names: Sequence[str] = RATIO_METRICS) -> DataFrame:
@@ -75,7 +98,7 @@ def ratios_to_still(metrics: DataFrame, names: Sequence[str] = RATIO_METRICS) ->
     Args:
         metrics: A row per scan. Where it has columns such as `still_cjv`, which hold the still
             scan's value in the region of each pair, the ratio is to those.
-        names: The metrics to compare.
+        names: The metrics to compare. Those that the table lacks are left out.
 
     Returns:
         A row per metric and group. `q1` and `q3` need three people.
@@ -83,16 +106,19 @@ def ratios_to_still(metrics: DataFrame, names: Sequence[str] = RATIO_METRICS) ->
     still = metrics[metrics["kind"] == "still"].set_index("subject")
     moved = metrics[metrics["kind"] != "still"]
     rows = []
-    for name in names:
+    for name in _listed(names):
         if name not in metrics:
+            if name not in RATIO_METRICS:
+                warn(f"the table has no column {name!r}, so its ratios are left out")
             continue
         for group, scans in moved.groupby("group", sort=False):
-            baseline = scans["subject"].map(still[name])
             if STILL_PREFIX + name in scans:
                 baseline = scans[STILL_PREFIX + name]
+            else:
+                baseline = scans["subject"].map(still[name])
             ratios = scans[name] / baseline
             rows.append({"metric": name, "group": group} | _quartiles(scans, ratios))
-    return _frame(rows, "metric group nods n q1 median q3 note")
+    return _frame(rows, _QUARTILE_COLUMNS)
 
 
 def quartiles_by_group(metrics: DataFrame, name: str) -> DataFrame:
@@ -102,13 +128,13 @@ def quartiles_by_group(metrics: DataFrame, name: str) -> DataFrame:
         {"metric": name, "group": group} | _quartiles(scans, scans[name])
         for group, scans in moved.groupby("group", sort=False)
     ]
-    return _frame(rows, "metric group nods n q1 median q3 note")
+    return _frame(rows, _QUARTILE_COLUMNS)
 
 
 def beside_real_ripple(ripple: DataFrame) -> DataFrame:
     """Add MR-ART's quartiles for as many nods to the ripple's `quartiles_by_group`."""
     rows = [(nods, *values) for nods, values in MR_ART_RIPPLE.items()]
-    real = _frame(rows, "nods mr_art_q1 mr_art_median mr_art_q3")
+    real = _frame(rows, ["nods", "mr_art_q1", "mr_art_median", "mr_art_q3"])
     return ripple.merge(real, on="nods", how="left")
 
 
@@ -132,7 +158,7 @@ def agreement_with_real(metrics: DataFrame, names: Sequence[str] = MAIN_METRICS)
         people. All but `bias` needs three people.
     """
     rows = []
-    for name in names:
+    for name in metric_columns(metrics, names):
         for kind, pairs in paired(metrics, name).groupby("kind", sort=False):
             people = _people(pairs)
             gaps = pairs["simulated"] - pairs["real"]
@@ -142,11 +168,11 @@ def agreement_with_real(metrics: DataFrame, names: Sequence[str] = MAIN_METRICS)
                 row["note"] = _too_few("regression or limits", people)
             else:
                 row["sd"] = gaps.std()
-                row["lower"] = gaps.mean() - 1.96 * gaps.std()
-                row["upper"] = gaps.mean() + 1.96 * gaps.std()
+                row["lower"] = gaps.mean() - _LIMITS_OF_AGREEMENT * gaps.std()
+                row["upper"] = gaps.mean() + _LIMITS_OF_AGREEMENT * gaps.std()
                 row |= _regression(pairs["real"], pairs["simulated"])
             rows.append(row)
-    return _frame(rows, "metric kind n slope intercept r2 bias sd lower upper people note")
+    return _frame(rows, _AGREEMENT_COLUMNS)
 
 
 def correlation_with_nods(table: DataFrame, name: str, by: str = "kind") -> DataFrame:
@@ -161,6 +187,7 @@ def correlation_with_nods(table: DataFrame, name: str, by: str = "kind") -> Data
     Returns:
         Rows that pool `n` scans from `people` people. `pearson_r` needs three people.
     """
+    metric_columns(table, [name, by])
     known = table.dropna(subset=name)
     still = (known["kind"] == "still") & (by == "kind")
     rows = []
@@ -173,7 +200,7 @@ def correlation_with_nods(table: DataFrame, name: str, by: str = "kind") -> Data
         else:
             row |= _regression(scans["nods"], scans[name])
         rows.append(row)
-    return _frame(rows, f"{by} metric n pearson_r people note")
+    return _frame(rows, [by, "metric", "n", "pearson_r", "people", "note"])
 
 
 def dice_by_tool(overlaps: DataFrame) -> DataFrame:
@@ -188,9 +215,17 @@ def dice_by_tool(overlaps: DataFrame) -> DataFrame:
     rows = []
     for (tool, group), scans in overlaps.groupby(["segmenter", "group"], sort=False):
         dice = scans["dice"]
-        row = {"segmenter": tool, "group": group, "n": dice.count(), "failed": dice.isna().sum()}
-        rows.append(row | {"mean": dice.mean(), "sd": dice.std(), "note": _spread_note(dice)})
-    return _frame(rows, "segmenter group n failed mean sd note")
+        row = {
+            "segmenter": tool,
+            "group": group,
+            "n": dice.count(),
+            "failed": dice.isna().sum(),
+            "mean": dice.mean(),
+            "sd": dice.std(),
+            "note": _spread_note(dice),
+        }
+        rows.append(row)
+    return _frame(rows, ["segmenter", "group", "n", "failed", "mean", "sd", "note"])
 
 
 def agreement_between_tools(overlaps: DataFrame) -> DataFrame:
@@ -200,12 +235,28 @@ def agreement_between_tools(overlaps: DataFrame) -> DataFrame:
         (tool, dice.count(), dice.mean(), dice.std(), _spread_note(dice))
         for tool, dice in still.groupby("segmenter", sort=False)["agreement"]
     ]
-    return _frame(rows, "segmenter count mean std note")
+    return _frame(rows, ["segmenter", "count", "mean", "std", "note"])
 
 
-def _frame(rows: Sequence[Sequence[object] | Mapping[str, object]], columns: str) -> DataFrame:
-    frame: DataFrame = require("pandas", "evaluation").DataFrame(rows, columns=columns.split())
-    return frame
+def metric_columns(table: DataFrame, names: Sequence[str]) -> list[str]:
+    """The names as a list, once each is known to be a column."""
+    listed = _listed(names)
+    for name in listed:
+        if name not in table:
+            columns = ", ".join(map(str, table.columns))
+            raise MotionError(f"the table has no column {name!r}; its columns are {columns}")
+    return listed
+
+
+def _listed(names: Sequence[str]) -> list[str]:
+    """A single name is a list of one, and not a list of its letters."""
+    return [names] if isinstance(names, str) else list(names)
+
+
+def _frame(
+    rows: Sequence[Sequence[object] | Mapping[str, object]], columns: Sequence[str]
+) -> DataFrame:
+    return require("pandas", "evaluation").DataFrame(rows, columns=list(columns))
 
 
 def _people(scans: DataFrame) -> int:
@@ -220,7 +271,9 @@ def _too_few(statistic: str, people: int, needed: int = MIN_PEOPLE) -> str:
 
 
 def _spread_note(values: Series) -> str:
-    return _too_few("SD", values.count(), 2) if values.count() < 2 else ""
+    if values.count() < 2:
+        return _too_few("SD", values.count(), needed=2)
+    return ""
 
 
 def _quartiles(scans: DataFrame, values: Series) -> dict[str, object]:
@@ -236,5 +289,10 @@ def _regression(x: Series, y: Series) -> dict[str, object]:
     if x.nunique() < 2 or y.nunique() < 2:
         return {"note": "no correlation, since one of the two quantities never varies"}
     fit = stats.linregress(x.to_numpy(float), y.to_numpy(float))
-    line = {"slope": fit.slope, "intercept": fit.intercept}
-    return line | {"pearson_r": fit.rvalue, "r2": fit.rvalue**2, "note": ""}
+    return {
+        "slope": fit.slope,
+        "intercept": fit.intercept,
+        "pearson_r": fit.rvalue,
+        "r2": fit.rvalue**2,
+        "note": "",
+    }

@@ -1,12 +1,12 @@
 """MRIQC's metrics in place of ours. The two are never mixed: a scan that it lacks has none."""
 
-import math
 from collections.abc import Sequence
 from typing import TypeAlias
 
-from ..._core.errors import FileError
+from ..._core.errors import FileError, warn
 from ..._core.files import PathLike
 from ...evaluation import read_mriqc
+from ...evaluation.metrics.ripple import PER_MILLE, ripple_added
 from ...evaluation.statistics import MAIN_METRICS, RIPPLE
 from ...evaluation.tables import plain
 from ._records import Record, blank_record
@@ -23,6 +23,12 @@ def read_rows(paths: Sequence[PathLike]) -> MriqcRows:
         absent = [name for name in MAIN_METRICS if name not in table]
         if absent:
             raise FileError(f"{path}: has no column {absent[0]}, so it is not MRIQC's T1w table")
+        repeated = [name for name in table.index if name in rows]
+        if repeated:
+            warn(
+                f"{path}: replaces the metrics that an earlier table gave for {len(repeated)}"
+                f" scans, such as {repeated[0]}"
+            )
         rows |= table.to_dict("index")
     return rows
 
@@ -39,7 +45,7 @@ def with_mriqc(
         for subject in subjects:
             row = _row(rows, group, subject)
             if row and group.kind != "still":
-                row = row | _added_ripple(row, _row(rows, design.groups[0], subject))
+                row = row | _added_ripple(row, _row(rows, design.still, subject))
             record = ours.get((group.name, subject), blank_record(group, subject)).copy()
             record["metrics"] = {name: plain(value) for name, value in row.items()}
             record["tissue_method"] = None
@@ -50,15 +56,22 @@ def with_mriqc(
 
 
 def _row(rows: MriqcRows, group: Group, subject: str) -> dict[str, float]:
-    return next((rows[name] for name in group.mriqc_names(subject) if name in rows), {})
+    for name in group.mriqc_names(subject):
+        if name in rows:
+            return rows[name]
+    return {}
 
 
 def _added_ripple(moved: dict[str, float], still: dict[str, float]) -> dict[str, float]:
-    """`sqrt(MAD_moved² - MAD_still²)` per mille of white matter, if the table has the columns."""
-    if not all("summary_wm_mad" in row and row.get("summary_wm_median") for row in (moved, still)):
+    """The added ripple under its column's name, if the table has the columns for it."""
+    moved_ripple = _ripple(moved)
+    still_ripple = _ripple(still)
+    if moved_ripple is None or still_ripple is None:
         return {}
-    moved_mad = 1000 * moved["summary_wm_mad"] / moved["summary_wm_median"]
-    still_mad = 1000 * still["summary_wm_mad"] / still["summary_wm_median"]
-    if moved_mad < still_mad:
-        return {RIPPLE: 0.0}
-    return {RIPPLE: math.sqrt(moved_mad**2 - still_mad**2)}
+    return {RIPPLE: ripple_added(moved_ripple, still_ripple)}
+
+
+def _ripple(row: dict[str, float]) -> float | None:
+    if "summary_wm_mad" not in row or not row.get("summary_wm_median"):
+        return None
+    return PER_MILLE * row["summary_wm_mad"] / row["summary_wm_median"]

@@ -6,10 +6,11 @@ from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..._core.checks import Array
 from ..._core.errors import MotionError, collected_notes
 from ..._core.extras import require
 from ..._core.files import write_text
-from ..._core.volumes import on_grid
+from ..._core.volumes import Volume, on_grid
 from ...evaluation import plot_comparison, statistics
 from ...evaluation import report_parts as parts
 from ...evaluation.plots import study as plots
@@ -17,9 +18,10 @@ from ...evaluation.report import Report
 from ...evaluation.tables import delimited, rows_as_text
 from ...transforms import NodMotion
 from ._records import Record
+from ._results import Study
+from ._scans import SubjectScans
 from ._subject import SubjectJob
-from .design import Design
-from .results import Study
+from .design import Design, Group
 
 if TYPE_CHECKING:
     from pandas import DataFrame, Series
@@ -47,6 +49,7 @@ class _Page(Report):
         self._written: set[str] = set()
 
     def file(self, name: str, frame: DataFrame) -> None:
+        """Write a table as TSV."""
         write_text(self._output / f"{name}.tsv", delimited(frame, "\t"))
         self._written.add(name)
 
@@ -58,6 +61,7 @@ class _Page(Report):
             self.reasons(frame)
 
     def reasons(self, frame: DataFrame) -> None:
+        """Say why statistics of a table are left out."""
         notes = [note for note in dict.fromkeys(frame["note"]) if note]
         self.text(*(f"Left out: {note}." for note in notes))
 
@@ -74,6 +78,7 @@ def write_report(
     study: Study,
     records: list[Record],
     jobs: list[SubjectJob],
+    *,
     from_mriqc: bool,
 ) -> None:
     """Write `report.html` and all tables of a study into `output`."""
@@ -103,12 +108,13 @@ def write_report(
 
 def _add_summary(page: _Page, design: Design, study: Study) -> None:
     counts = study.metrics["group"].value_counts()
-    listed = ", ".join(
-        f"{group.name} {counts[group.name]} ({'on disk' if group.on_disk else 'simulated'})"
-        for group in design.groups
-        if group.name in counts
-    )
-    page.text(f"Scans measured: {listed or 'none'}. Problems: {len(study.problems)}.")
+    measured = []
+    for group in design.groups:
+        if group.name in counts:
+            source = "on disk" if group.on_disk else "simulated"
+            measured.append(f"{group.name} {counts[group.name]} ({source})")
+    listed = ", ".join(measured) or "none"
+    page.text(f"Scans measured: {listed}. Problems: {len(study.problems)}.")
     people = study.metrics["subject"].nunique()
     if 0 < people < _FEW_PEOPLE:
         counted = "one person" if people == 1 else f"{people} people"
@@ -124,17 +130,15 @@ def _add_example(page: _Page, jobs: list[SubjectJob]) -> None:
             still = scans.still.volume
         except MotionError:
             continue
-        first, *groups = job.design.groups
-        most = max((group.nods for group in groups), default=0)
-        images = {first.name: still.data[None]}
+        design = job.design
+        most_nods = max((group.nods for group in design.moved), default=0)
+        images = {design.still.name: still.data[None]}
         motions = {}
-        for group in (group for group in groups if group.nods == most):
-            saved = job.image_path(group)
-            reuse = job.design.save_images and not group.on_disk and saved.is_file()
+        for group in design.moved:
+            if group.nods != most_nods:
+                continue
             try:
-                with collected_notes():
-                    scan = saved if reuse else scans.scan(group).volume
-                images[group.name] = on_grid(scan, still, group.name, order=1)[None]
+                images[group.name] = _example_image(job, scans, group, still)
             except MotionError:
                 continue
             if group.source == "nod":
@@ -142,6 +146,17 @@ def _add_example(page: _Page, jobs: list[SubjectJob]) -> None:
                 motions[group.name] = (nods.trajectory, nods.acquisition)
         page.figure(plot_comparison(images, still.affine, motions), f"Subject {job.subject}.")
         return
+
+
+def _example_image(job: SubjectJob, scans: SubjectScans, group: Group, still: Volume) -> Array:
+    """A group's `(1, I, J, K)` scan on the grid of the still one, simulated only if unsaved."""
+    saved = job.image_path(group)
+    if job.design.save_images and not group.on_disk and saved.is_file():
+        return on_grid(saved, still, group.name, order=1)[None]
+    # The scan's warnings are in its record already.
+    with collected_notes():
+        scan = scans.scan(group).volume
+    return on_grid(scan, still, group.name, order=1)[None]
 
 
 def _add_quality(page: _Page, metrics: DataFrame) -> None:
@@ -184,7 +199,7 @@ def _add_ripple(page: _Page, metrics: DataFrame) -> None:
     rows = []
     for _, row in ripple.iterrows():
         real = statistics.MR_ART_RIPPLE.get(row["nods"])
-        published = None if real is None else f"{real[1]:.1f} [{real[0]:.1f}, {real[2]:.1f}]"
+        published = None if real is None else parts.quartiles_text(*real, decimals=1)
         rows.append((row["group"], row["n"], _quartiles(row, decimals=1), published))
     columns = ["group", "people", "this study", "MR-ART, as many real nods"]
     page.section(
@@ -241,12 +256,7 @@ def _add_methods(
 ) -> None:
     paragraphs = []
     if has_images:
-        paragraphs = [
-            f"{group.name} is simulated by {'NodMotion' if group.source == 'nod' else 'TorchIO'}"
-            f" with {group.nods} movements and {group.options}."
-            for group in design.groups
-            if not group.on_disk
-        ]
+        paragraphs += [_simulation_method(group) for group in design.groups if not group.on_disk]
         paragraphs.append(
             "Real scans are rigidly registered to the still one, labels by nearest neighbour."
             " A moved scan and its still scan are measured where neither is stripped or defaced."
@@ -264,11 +274,17 @@ def _add_methods(
     page.section("Methods", *paragraphs)
 
 
+def _simulation_method(group: Group) -> str:
+    simulator = "NodMotion" if group.source == "nod" else "TorchIO"
+    return (
+        f"{group.name} is simulated by {simulator} with {group.nods} movements and {group.options}."
+    )
+
+
 def _quartiles(row: Series, decimals: int) -> str | None:
     """`median [q1, q3]`, or as much of it as the sample gives."""
     if not row["n"]:
         return None
-    median = f"{row['median']:.{decimals}f}"
     if row["note"]:
-        return median
-    return f"{median} [{row['q1']:.{decimals}f}, {row['q3']:.{decimals}f}]"
+        return f"{row['median']:.{decimals}f}"
+    return parts.quartiles_text(row["q1"], row["median"], row["q3"], decimals)

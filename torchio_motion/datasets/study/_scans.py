@@ -27,7 +27,8 @@ class SubjectScans:
 
     @cached_property
     def still(self) -> Examination:
-        return self._read(self.design.groups[0])
+        """The still scan."""
+        return self._read(self.design.still)
 
     def truth(self, tool: str) -> Volume:
         """A segmenter's labels of the still scan."""
@@ -36,16 +37,18 @@ class SubjectScans:
         return self._truths[tool]
 
     def scan(self, group: Group) -> Examination:
+        """A group's scan. Only the still one is kept."""
         if group.kind == "still":
             return self.still
         return self._read(group) if group.on_disk else self._simulate(group)
 
     def source(self, group: Group) -> Path:
         """The file that a group's scan is read or simulated from."""
-        origin = group if group.on_disk else self.design.groups[0]
+        origin = self.design.origin_of(group)
         return self.root / origin.path(self.subject, self.root)
 
     def sidecar(self, group: Group) -> Path | None:
+        """The JSON file that gives the acquired axes of a group's scan, if it names one."""
         if group.sidecar is None:
             return None
         return self.root / fill(group.sidecar, {"subject": self.subject})

@@ -7,8 +7,8 @@ from ..._core.errors import MotionError, collected_notes
 from ..._core.files import atomic, file_digest, json_text, write_text
 from ..._core.version import __version__
 from ...evaluation import StoredSegmenter
-from ...evaluation.measuring import failure
 from ...evaluation.segmentation import tissues
+from ...evaluation.segmentation.segmenters import describe_failure
 from ..digests import text_digest
 from ._measures import Measures
 from ._progress import STARTED, ProgressLog
@@ -19,6 +19,16 @@ from .design import Design, Group
 
 @dataclass(frozen=True)
 class SubjectJob:
+    """All the work on one subject, as a callable that can be sent to another process.
+
+    Attributes:
+        design: The study.
+        root: The dataset.
+        output: The folder for records and images.
+        subject: The subject's label.
+        log: Where progress is told.
+    """
+
     design: Design
     root: Path
     output: Path
@@ -38,6 +48,7 @@ class SubjectJob:
         return records
 
     def scans(self) -> SubjectScans:
+        """A fresh reader of the subject's scans."""
         return SubjectScans(self.design, self.root, self.subject)
 
     def image_path(self, group: Group) -> Path:
@@ -60,7 +71,7 @@ class SubjectJob:
         record = blank_record(group, self.subject)
         source = scans.source(group)
         if not source.is_file():
-            origin = group if group.on_disk else self.design.groups[0]
+            origin = self.design.origin_of(group)
             record["status"] = "missing"
             record["error"] = f"{origin.path(self.subject)} is absent"
             return record, "missing"
@@ -69,16 +80,10 @@ class SubjectJob:
         earlier = reusable_record(path, record["fingerprint"])
         record = earlier or record
         setups = {tool: self._setup(tool, group) for tool in self.design.segmenters_of(group)}
-        kept = {
-            tool: entry
-            for tool, entry in record["segmenters"].items()
-            if entry["setup"] == setups.get(tool) and not entry["error"]
-        }
-        record["segmenters"] = kept
-        image = self.image_path(group)
-        image_is_current = earlier is not None and image.exists()
+        record["segmenters"] = _current_overlaps(record, setups)
+        image_is_current = earlier is not None and self.image_path(group).exists()
         to_save = self.design.save_images and not group.on_disk and not image_is_current
-        if earlier and len(kept) == len(setups) and not to_save:
+        if earlier and len(record["segmenters"]) == len(setups) and not to_save:
             return record, "kept from an earlier run"
         with collected_notes() as notes:
             try:
@@ -87,12 +92,12 @@ class SubjectJob:
                 _fail(record, error)
                 return record, "failed"
             if to_save:
-                with atomic(image) as partial:
+                with atomic(self.image_path(group)) as partial:
                     measures.scan.volume.nifti().to_filename(partial)
             if not earlier:
                 _measure(measures, record)
             record["segmenters"] = {
-                tool: kept.get(tool) or _overlap(measures, tool, setup)
+                tool: record["segmenters"].get(tool) or _overlap(measures, tool, setup)
                 for tool, setup in setups.items()
             }
         record["notes"] = list(dict.fromkeys(record["notes"] + notes))
@@ -102,7 +107,7 @@ class SubjectJob:
     def _fingerprint(self, scans: SubjectScans, group: Group) -> str:
         """A digest of all that a scan's measurements depend on."""
         design = self.design
-        files = [scans.source(group), scans.source(design.groups[0]), scans.sidecar(group)]
+        files = [scans.source(group), scans.source(design.still), scans.sidecar(group)]
         digests = [file_digest(file) for file in files if file is not None and file.is_file()]
         versions = (__version__, RECORD_VERSION, tissues.METHOD_VERSION)
         settings = (group, design.convention, design.masks, design.seed)
@@ -116,11 +121,27 @@ class SubjectJob:
         text = repr(segmenters)
         for segmenter in segmenters:
             if isinstance(segmenter, StoredSegmenter):
-                for each in (self.design.groups[0], group):
-                    place = segmenter._place(each.scan_name(self.subject))
-                    files = [place, *sorted(place.rglob("*"))] if place.exists() else []
-                    text += repr([file.lstat().st_mtime_ns for file in files])
+                for each in (self.design.still, group):
+                    place = segmenter.path_of(each.scan_name(self.subject))
+                    text += repr(_modification_times(place))
         return text_digest(text)[:16]
+
+
+def _modification_times(place: Path) -> list[int]:
+    """When a file, or a folder and all within it, last changed."""
+    if not place.exists():
+        return []
+    files = [place, *sorted(place.rglob("*"))]
+    return [file.lstat().st_mtime_ns for file in files]
+
+
+def _current_overlaps(record: Record, setups: dict[str, str]) -> dict[str, Overlap]:
+    """The segmenters' results in a record that succeeded, and whose setup has not changed."""
+    return {
+        tool: entry
+        for tool, entry in record["segmenters"].items()
+        if entry["setup"] == setups.get(tool) and not entry["error"]
+    }
 
 
 def _measure(measures: Measures, record: Record) -> None:
@@ -138,7 +159,7 @@ def _overlap(measures: Measures, tool: str, setup: str) -> Overlap:
     try:
         measures.fill_overlap(tool, entry)
     except Exception as error:
-        entry["error"] = failure(error)
+        entry["error"] = describe_failure(error)
     return entry
 
 
@@ -151,4 +172,6 @@ def _outcome(record: Record) -> str:
     if record["status"] != "done":
         return record["status"]
     failed = [tool for tool, entry in record["segmenters"].items() if entry["error"]]
-    return f"measured, but {', '.join(failed)} failed" if failed else "measured"
+    if failed:
+        return f"measured, but {', '.join(failed)} failed"
+    return "measured"

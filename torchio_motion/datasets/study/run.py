@@ -1,6 +1,7 @@
 """Olsson et al.'s comparison of real and simulated nodding, over a dataset."""
 
 import dataclasses
+import os
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -10,15 +11,14 @@ from ..._core.extras import require
 from ..._core.files import PathLike
 from ...evaluation.pairs import MASKS, Masks
 from ..jobs import run_jobs
-from ._mriqc import MriqcRows, read_rows, with_mriqc
+from ._mriqc import read_rows, with_mriqc
 from ._progress import shown_progress
 from ._records import Record
 from ._report import write_report
+from ._results import Study, load_study, save_records, study_of
 from ._subject import SubjectJob
-from .design import Design, read_design, shipped_designs
-from .results import Study, load_study, save_records, study_of
-
-__all__ = ["Study", "find_subjects", "load_study", "run_study"]
+from .definition import read_design, shipped_designs
+from .design import Design
 
 __all__ = ["Study", "find_subjects", "load_study", "run_study"]
 
@@ -28,8 +28,8 @@ def run_study(
     root: PathLike | None = None,
     output: PathLike = "torchio-motion-study",
     *,
-    mriqc: Sequence[PathLike] = (),
-    subjects: Sequence[str] | None = None,
+    mriqc: PathLike | Sequence[PathLike] = (),
+    subjects: str | Sequence[str] | None = None,
     masks: Masks | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -43,8 +43,8 @@ def run_study(
         definition: A study's TOML file, `"mr-art"` or `"mr-art-fastsurfer"`.
         root: The dataset. Without it, only the tables in `mriqc` are analysed.
         output: The folder for results.
-        mriqc: MRIQC group tables, whose metrics then replace ours.
-        subjects: Labels to keep, with or without `sub-`.
+        mriqc: One or more MRIQC group tables, whose metrics then replace ours.
+        subjects: One or more labels to keep, with or without `sub-`.
         masks: `"own"` measures each scan in its own tissues, and `"reference"` in those of the
             subject's still scan. By default the definition decides.
         workers: Local processes; by default one.
@@ -59,14 +59,17 @@ def run_study(
     design = read_design(definition, root)
     output = Path(output)
     if masks is not None:
-        checks.choice("masks", masks, MASKS)
-        design = dataclasses.replace(design, masks=masks)
+        design = dataclasses.replace(design, masks=checks.choice("masks", masks, MASKS))
+    if isinstance(mriqc, str | os.PathLike):
+        mriqc = [mriqc]
+    if isinstance(subjects, str):
+        subjects = [subjects]
     if root is None and not mriqc:
         raise MotionError("a study needs the dataset's root, or MRIQC tables, or both")
     if mriqc and design.masks != "own":
         raise MotionError("mriqc measures each scan in its own masks, so masks must be own")
     rows = read_rows(mriqc)
-    labels = find_subjects(design, root, rows, subjects)
+    labels = find_subjects(design, root, list(rows), subjects)
     jobs = []
     if root is not None:
         folder = Path(root).absolute()
@@ -76,7 +79,7 @@ def run_study(
         records = with_mriqc(design, labels, records, rows)
     study = study_of(records)
     save_records(output, records)
-    write_report(output, design, study, records, jobs, bool(mriqc))
+    write_report(output, design, study, records, jobs, from_mriqc=bool(mriqc))
     failed = int((study.problems["problem"] != "missing").sum())
     if failed:
         warn(f"{failed} scans or segmentations failed: see {output / 'problems.tsv'}")
@@ -84,17 +87,27 @@ def run_study(
 
 
 def find_subjects(
-    design: Design, root: PathLike | None, rows: MriqcRows, wanted: Sequence[str] | None
+    design: Design,
+    root: PathLike | None,
+    mriqc_names: Sequence[str] = (),
+    wanted: Sequence[str] | None = None,
 ) -> list[str]:
-    """The sorted labels of the subjects in a dataset or, without one, in MRIQC's tables."""
+    """The sorted labels of the subjects in a dataset or, without one, in MRIQC's tables.
+
+    Args:
+        design: The study.
+        root: The dataset, if there is one.
+        mriqc_names: The names of the scans in MRIQC's tables.
+        wanted: The labels to keep, with or without `sub-`; by default all.
+    """
     place = root or "the MRIQC table"
     if root is None:
         groups = [group for group in design.groups if group.on_disk]
-        found = {label for group in groups for label in group.subjects_among(list(rows))}
+        found = {label for group in groups for label in group.subjects_among(list(mriqc_names))}
     else:
         found = design.subjects_in(root)
     if not found:
-        example = " or ".join(design.groups[0].paths)
+        example = " or ".join(design.still.paths)
         raise FileError(f"{place}: holds no scan like {example}{_fitting_design(root)}")
     chosen = {label.removeprefix("sub-") for label in wanted or found}
     unknown = sorted(chosen - found)
@@ -105,8 +118,10 @@ def find_subjects(
 
 def _fitting_design(root: PathLike | None) -> str:
     """The end of an error message, which names the shipped definition that fits a dataset."""
+    if root is None:
+        return ""
     for name in shipped_designs():
-        if root is not None and read_design(name).subjects_in(root):
+        if read_design(name).subjects_in(root):
             return f". Its layout is that of the study {name}: give that name instead"
     return ""
 
@@ -120,6 +135,6 @@ def _run(
     by_subject = {}
     with shown_progress(output, total, progress) as log:
         watched = [dataclasses.replace(job, log=log) for job in jobs]
-        for job, result in run_jobs(watched, workers, scheduler, False, "subject"):
+        for job, result in run_jobs(watched, workers, scheduler, progress=False, unit="subject"):
             by_subject[job.subject] = job.records(result)
     return [record for job in jobs for record in by_subject[job.subject]]

@@ -1,90 +1,153 @@
-"""Metrics of how much signal has left the head: entropy, EFC, FBER, QI1 and QI2."""
+"""Metrics of how much signal has left the head: entropy, EFC, FBER, QI1 and QI2.
+
+Each is NaN, with a warning that says why, where it is undefined.
+"""
 
 import math
-from typing import Any
 
 import numpy as np
 from scipy import ndimage, stats
 from scipy.special import entr
 
 from ..._core.checks import Array
-from ..._core.volumes import Volume, as_volume, on_grid, undefined
-from ..segmentation.head_masks import air_mask, head_mask, widened
+from ..._core.volumes import ImageLike, Volume, as_volume, on_grid, undefined
+from ..regions.head import air_mask, head_mask
+from ..regions.morphology import widened
+from ..robust import median, scaled_mad
 from .overlap import binary
-from .tissue import MAD_TO_SD
 
 __all__ = ["efc", "entropy", "fber", "qi1", "qi2"]
 
 _NO_AIR = "the air is empty or zeroed, as after defacing or stripping"
 
+_QI1_THRESHOLD = 10  # MADs above the air's median
+_QI1_DISTANCE = 10  # mm from the head
 
-def entropy(image: Any) -> float:
-    """Image entropy, `-sum(u ln u)` with `u = |x| / sqrt(sum x^2)`. Ghosts and blur raise it."""
+_QI2_FEWEST_VOXELS = 1000
+# The air is summarised by so many quantiles, and the chi-squared is fitted to the lowest 95%.
+_QI2_QUANTILES = 2000
+_QI2_FITTED = 1900
+_QI2_BANDWIDTH = 4  # of the density estimate, where the air's 99th percentile is 100
+_QI2_FIRST_GUESS = 32  # degrees of freedom
+
+
+def entropy(image: ImageLike) -> float:
+    """Image entropy, `-sum(u ln u)` with `u = |x| / sqrt(sum x^2)`. Ghosts and blur raise it.
+
+    Args:
+        image: A path, an array, a tensor, or a TorchIO, MONAI or nibabel image.
+
+    Returns:
+        The entropy, which grows with the number of voxels.
+    """
     return _entropy("Entropy", as_volume(image).data)
 
 
-def efc(image: Any, frame: Any = None) -> float:
-    """The entropy focus criterion: `entropy` over that of a uniform image, from 0 to 1.
+def efc(image: ImageLike, frame: ImageLike | None = None) -> float:
+    """The entropy focus criterion, which is `entropy` over that of a uniform image.
 
-    `frame` masks a zero-filled region to leave out.
+    Args:
+        image: The scan.
+        frame: A mask of a zero-filled region to leave out.
+
+    Returns:
+        A number from 0 to 1. Lower is better.
     """
     volume = as_volume(image)
-    values = volume.data if frame is None else volume.data[~_mask(frame, volume, "frame")]
+    values = volume.data
+    if frame is not None:
+        values = values[~_mask(frame, volume, "frame")]
     if values.size < 2:
         return undefined("EFC", "fewer than two voxels are left")
-    return _entropy("EFC", values) / (math.sqrt(values.size) * math.log(values.size) / 2)
+    uniform_entropy = math.sqrt(values.size) * math.log(values.size) / 2
+    return _entropy("EFC", values) / uniform_entropy
 
 
-def fber(image: Any, head: Any = None, air: Any = None) -> float:
+def fber(image: ImageLike, head: ImageLike | None = None, air: ImageLike | None = None) -> float:
     """Foreground to background energy, `median(x^2)` in the head over that in the air.
 
-    Without `air`, the air is all that lies outside `head`. Without either, both are estimated.
+    If one mask is given, the other is all that lies outside it. Without either, both are estimated.
+
+    Args:
+        image: The scan.
+        head: A mask of the head.
+        air: A mask of the air.
+
+    Returns:
+        The ratio. Higher is better.
     """
-    volume, inside, outside = _regions(image, head, air)
-    if not inside.any():
+    volume = as_volume(image)
+    in_head, in_air = _head_and_air(volume, head, air)
+    if not in_head.any():
         return undefined("FBER", "the head mask is empty")
-    if not outside.any() or not (noise := np.median(volume.data[outside].astype(float) ** 2)):
+    air_energy = _energy(volume.data[in_air]) if in_air.any() else 0
+    if not air_energy:
         return undefined("FBER", _NO_AIR)
-    return float(np.median(volume.data[inside].astype(float) ** 2) / noise)
+    return _energy(volume.data[in_head]) / air_energy
 
 
-def qi1(image: Any, head: Any = None, air: Any = None) -> float:
+def qi1(image: ImageLike, head: ImageLike | None = None, air: ImageLike | None = None) -> float:
     """The share of the air that is artefact (Mortamet et al., 2009).
 
-    Those are voxels over 10 MADs above the air's median, at least 10 mm from the head, that
-    survive an opening. The masks are as in `fber`.
+    Artefacts are voxels over 10 MADs above the air's median, at least 10 mm from the head, that
+    survive an opening.
+
+    Args:
+        image: The scan.
+        head: A mask of the head, as for `fber`.
+        air: A mask of the air, as for `fber`.
+
+    Returns:
+        A share from 0 to 1. Lower is better.
     """
-    volume, inside, outside = _regions(image, head, air)
-    values = volume.data[outside].astype(float)
-    median = np.median(values) if values.size else 0
-    if not values.size or not (spread := MAD_TO_SD * np.median(np.abs(values - median))):
+    volume = as_volume(image)
+    in_head, in_air = _head_and_air(volume, head, air)
+    values = volume.data[in_air].astype(float)
+    if not values.size:
         return undefined("QI1", _NO_AIR)
-    bright = outside & (volume.data > median + 10 * spread)
-    reach = np.rint(10 / volume.grid.spacing).astype(int)
-    bright &= ~widened(inside, reach)
-    return float(ndimage.binary_opening(bright.squeeze()).sum() / values.size)
+    level = median(values)
+    spread = scaled_mad(values, centre=level)
+    if not spread:
+        return undefined("QI1", _NO_AIR)
+    threshold = np.float64(level + _QI1_THRESHOLD * spread)
+    reach = np.rint(_QI1_DISTANCE / volume.grid.spacing).astype(int)
+    bright = in_air & (volume.data > threshold) & ~widened(in_head, reach)
+    artefacts = ndimage.binary_opening(bright.squeeze())
+    return float(artefacts.sum() / values.size)
 
 
-def qi2(image: Any, head: Any = None, air: Any = None) -> float:
+def qi2(image: ImageLike, head: ImageLike | None = None, air: ImageLike | None = None) -> float:
     """How far the air departs from pure noise (Mortamet et al., 2009).
 
     With the air's 99th percentile scaled to 100, this is the mean gap between its density and a
-    fitted chi-squared, above the density's upper half maximum. The masks are as in `fber`.
+    fitted chi-squared, above the density's upper half maximum.
+
+    Args:
+        image: The scan.
+        head: A mask of the head, as for `fber`.
+        air: A mask of the air, as for `fber`.
+
+    Returns:
+        The gap. Lower is better.
     """
-    volume, _, outside = _regions(image, head, air)
-    values = volume.data[outside].astype(float)
-    if values.size < 1000:
-        return undefined("QI2", f"it needs 1000 voxels of air and has {values.size}; " + _NO_AIR)
+    volume = as_volume(image)
+    _, in_air = _head_and_air(volume, head, air)
+    values = volume.data[in_air].astype(float)
+    if values.size < _QI2_FEWEST_VOXELS:
+        shortage = f"it needs {_QI2_FEWEST_VOXELS} voxels of air and has {values.size}"
+        return undefined("QI2", f"{shortage}; {_NO_AIR}")
     if np.median(values) <= 0 or values.min() == values.max():
         return undefined("QI2", _NO_AIR)
-    sample = np.quantile(np.maximum(values, 0), (np.arange(2000) + 0.5) / 2000)
+    shares = (np.arange(_QI2_QUANTILES) + 0.5) / _QI2_QUANTILES
+    sample = np.quantile(np.maximum(values, 0), shares)
     sample *= 100 / np.quantile(sample, 0.99)
-    grid = np.linspace(0, 100, 500)
-    density = stats.norm.pdf(grid[:, None], sample, 4).mean(axis=1)
-    tail = slice(np.flatnonzero(density > density.max() / 2)[-1], None)
+    levels = np.linspace(0, 100, 500)
+    density = stats.norm.pdf(levels[:, None], sample, _QI2_BANDWIDTH).mean(axis=1)
+    tail_start = np.flatnonzero(density > density.max() / 2)[-1]
     with np.errstate(all="ignore"):
-        fitted = stats.chi2.pdf(grid[tail], *stats.chi2.fit(sample[:1900], 32))
-    return float(np.abs(density[tail] - fitted).mean())
+        parameters = stats.chi2.fit(sample[:_QI2_FITTED], _QI2_FIRST_GUESS)
+        fitted = stats.chi2.pdf(levels[tail_start:], *parameters)
+    return float(np.abs(density[tail_start:] - fitted).mean())
 
 
 def _entropy(metric: str, values: Array) -> float:
@@ -94,17 +157,25 @@ def _entropy(metric: str, values: Array) -> float:
     return float(entr(magnitude / np.linalg.norm(magnitude)).sum())
 
 
-def _mask(mask: Any, volume: Volume, name: str) -> Array:
+def _energy(values: Array) -> float:
+    return median(values.astype(float) ** 2)
+
+
+def _mask(mask: ImageLike, volume: Volume, name: str) -> Array:
     return binary(on_grid(mask, volume, name))
 
 
-def _regions(image: Any, head: Any, air: Any) -> tuple[Volume, Array, Array]:
-    volume = as_volume(image)
+def _head_and_air(
+    volume: Volume, head: ImageLike | None, air: ImageLike | None
+) -> tuple[Array, Array]:
+    """The two masks on the grid of the scan, by the rule that `fber` states."""
     if air is not None:
-        outside = _mask(air, volume, "air")
-        return volume, ~outside if head is None else _mask(head, volume, "head"), outside
-    if head is not None:
-        inside = _mask(head, volume, "head")
-        return volume, inside, ~inside
-    inside = head_mask(volume)
-    return volume, inside, air_mask(volume, inside)
+        in_air = _mask(air, volume, "air")
+        in_head = ~in_air if head is None else _mask(head, volume, "head")
+    elif head is not None:
+        in_head = _mask(head, volume, "head")
+        in_air = ~in_head
+    else:
+        in_head = head_mask(volume)
+        in_air = air_mask(volume, in_head)
+    return in_head, in_air

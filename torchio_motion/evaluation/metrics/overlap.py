@@ -1,79 +1,130 @@
 """How well two segmentations agree. The second is brought onto the first one's grid."""
 
 import warnings
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable
+from functools import partial
 
 import numpy as np
 import torch
 
+from ..._core import checks
 from ..._core.checks import Array
 from ..._core.errors import ImageError
 from ..._core.extras import require
-from ..._core.volumes import as_volume, is_fractional, on_grid, undefined
+from ..._core.volumes import ImageLike, as_volume, is_fractional, on_grid, undefined
 
 __all__ = ["dice", "dice_per_label", "hausdorff_distance", "surface_distance"]
 
 
-def binary(mask: Array) -> Array:
-    """Labels other than 0, or probabilities over one half."""
-    return mask > 0.5 if is_fractional(mask) else mask != 0
+def dice(a: ImageLike, b: ImageLike) -> float:
+    """The Dice overlap, `2 |A & B| / (|A| + |B|)`.
 
+    Args:
+        a: A mask. Labels count where they are not 0, and probabilities where they exceed one half.
+        b: The other mask.
 
-def dice(a: Any, b: Any) -> float:
-    """`2 |A & B| / (|A| + |B|)`, of labels other than 0 or of probabilities over one half.
+    Returns:
+        A number from 0 to 1, or NaN with a warning if both masks are empty.
 
-    >>> dice([1, 1, 0, 0], [0, 1, 1, 0])
-    0.5
+    Example:
+        >>> dice([1, 1, 0, 0], [0, 1, 1, 0])
+        0.5
     """
-    first, second = _pair(a, b)
+    first, second = _on_one_grid(a, b)
     return _dice(binary(first), binary(second), "Dice")
 
 
-def dice_per_label(a: Any, b: Any, labels: Iterable[int] | None = None) -> dict[int, float]:
-    """Dice for each of `labels`; by default for each label other than 0 in either map."""
-    first, second = _pair(a, b)
+def dice_per_label(
+    a: ImageLike, b: ImageLike, labels: Iterable[int] | None = None
+) -> dict[int, float]:
+    """The Dice overlap of each label in two label maps.
+
+    Args:
+        a: A map of whole-number labels.
+        b: The other map.
+        labels: The labels to score; by default each label other than 0 in either map.
+
+    Returns:
+        Dice by label.
+
+    Raises:
+        ImageError: If a map holds fractions.
+    """
+    first, second = _on_one_grid(a, b)
     if is_fractional(first) or is_fractional(second):
         raise ImageError("dice_per_label needs whole-number labels; for probabilities use dice")
-    either = (first != 0) | (second != 0)
     if labels is None:
-        first = first[either]
-        second = second[either]
-        labels = np.setdiff1d(np.union1d(first, second), [0]).tolist()
-    return {int(n): _dice(first == n, second == n, f"Dice of label {n}") for n in labels}
+        labelled = (first != 0) | (second != 0)
+        first = first[labelled]
+        second = second[labelled]
+        labels = [label for label in np.union1d(first, second).tolist() if label != 0]
+    return {
+        int(label): _dice(first == label, second == label, f"Dice of label {label}")
+        for label in labels
+    }
 
 
-def hausdorff_distance(a: Any, b: Any, percentile: float | None = None) -> float:
-    """The largest distance in mm between two surfaces, or a `percentile` of it (extra `monai`)."""
-    return _distance("compute_hausdorff_distance", a, b, percentile=percentile)
+def hausdorff_distance(a: ImageLike, b: ImageLike, percentile: float | None = None) -> float:
+    """The largest distance between the surfaces of two masks (extra `monai`).
+
+    Args:
+        a: A mask, as for `dice`.
+        b: The other mask.
+        percentile: Take this percentile of the distances, such as 95, in place of the largest.
+
+    Returns:
+        The distance in mm, or NaN with a warning if a mask is empty.
+    """
+    if percentile is not None:
+        percentile = checks.number("percentile", percentile, above=0, maximum=100)
+    metrics = require("monai.metrics", "monai")
+    return _distance(partial(metrics.compute_hausdorff_distance, percentile=percentile), a, b)
 
 
-def surface_distance(a: Any, b: Any) -> float:
-    """The mean symmetric distance in mm between two surfaces (extra `monai`)."""
-    return _distance("compute_average_surface_distance", a, b, symmetric=True)
+def surface_distance(a: ImageLike, b: ImageLike) -> float:
+    """The mean symmetric distance between the surfaces of two masks (extra `monai`).
+
+    Args:
+        a: A mask, as for `dice`.
+        b: The other mask.
+
+    Returns:
+        The distance in mm, or NaN with a warning if a mask is empty.
+    """
+    metrics = require("monai.metrics", "monai")
+    return _distance(partial(metrics.compute_average_surface_distance, symmetric=True), a, b)
 
 
-def _pair(a: Any, b: Any) -> tuple[Array, Array]:
+def binary(mask: Array) -> Array:
+    """Labels other than 0, or probabilities over one half."""
+    if is_fractional(mask):
+        return mask > 0.5
+    return np.asarray(mask != 0)
+
+
+def _on_one_grid(a: ImageLike, b: ImageLike) -> tuple[Array, Array]:
     first = as_volume(a, "a")
     return first.data, on_grid(b, first, "b")
 
 
-def _dice(a: Array, b: Array, metric: str) -> float:
-    if not (total := np.count_nonzero(a) + np.count_nonzero(b)):
+def _dice(first: Array, second: Array, metric: str) -> float:
+    total = np.count_nonzero(first) + np.count_nonzero(second)
+    if not total:
         return undefined(metric, "both masks are empty")
-    return float(2 * np.count_nonzero(a & b) / total)
+    return float(2 * np.count_nonzero(first & second) / total)
 
 
-def _distance(function: str, a: Any, b: Any, **options: Any) -> float:
-    compute = getattr(require("monai.metrics", "monai"), function)
+def _distance(measure: Callable[..., torch.Tensor], a: ImageLike, b: ImageLike) -> float:
+    """Apply one of MONAI's surface distances, in the voxel size of whichever mask has one."""
     first = as_volume(a, "a")
     second = as_volume(b, "b")
-    masks = [binary(mask) for mask in _pair(first, second)]
+    masks = [binary(mask) for mask in _on_one_grid(first, second)]
     if not all(mask.any() for mask in masks):
         return undefined("The surface distance", "a mask is empty")
-    grid = (second if first.geometry is None else first).grid
+    grid = second.grid if first.geometry is None else first.grid
+    # An axis of one voxel is dropped, or else all of a single slice would be surface.
     spacing = grid.spacing[np.array(grid.shape) > 1].tolist()
-    tensors = [torch.from_numpy(mask.squeeze().copy())[None, None] for mask in masks]
+    batches = [torch.from_numpy(mask.squeeze().copy())[None, None] for mask in masks]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)  # about MONAI's own internal calls
-        return float(compute(*tensors, include_background=True, spacing=spacing, **options))
+        return float(measure(*batches, include_background=True, spacing=spacing))

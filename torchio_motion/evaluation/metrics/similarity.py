@@ -1,46 +1,90 @@
-"""An image against a reference, by scikit-image. The image is brought onto the reference's grid."""
+"""An image against a reference, by scikit-image. The image is brought onto the reference's grid.
 
-from typing import Any
+Each score is NaN, with a warning that says why, where it is undefined.
+"""
 
 import numpy as np
 
+from ..._core import checks
 from ..._core.checks import Array
 from ..._core.extras import require
-from ..._core.volumes import as_volume, on_grid, undefined
+from ..._core.volumes import ImageLike, as_volume, on_grid, undefined
 
 __all__ = ["nrmse", "psnr", "ssim"]
 
+_SSIM_WINDOW = 7  # voxels; scikit-image's default
 
-def ssim(image: Any, reference: Any, data_range: float | None = None) -> float:
-    """Mean structural similarity in 7-voxel windows. The range defaults to the reference's."""
-    found, truth, metrics = _pair(image, reference)
-    if not (span := data_range or float(np.ptp(truth))):
+
+def ssim(image: ImageLike, reference: ImageLike, data_range: float | None = None) -> float:
+    """The mean structural similarity in windows of 7 voxels.
+
+    Args:
+        image: The image to score.
+        reference: The true image.
+        data_range: The span of possible intensities; by default that of the reference.
+
+    Returns:
+        A number up to 1, which equal images reach.
+    """
+    metrics = require("skimage.metrics", "evaluation")
+    found, truth = _on_one_grid(image, reference)
+    span = _span(truth, data_range)
+    if not span:
         return undefined("SSIM", "the reference is constant")
-    if min(truth.shape) < 7:
-        return undefined("SSIM", f"its window of 7 voxels does not fit in shape {truth.shape}")
+    if min(truth.shape) < _SSIM_WINDOW:
+        reason = f"its window of {_SSIM_WINDOW} voxels does not fit in shape {truth.shape}"
+        return undefined("SSIM", reason)
     return float(metrics.structural_similarity(found, truth, data_range=span))
 
 
-def psnr(image: Any, reference: Any, data_range: float | None = None) -> float:
-    """Peak signal-to-noise ratio in dB; infinite for equal images."""
-    found, truth, metrics = _pair(image, reference)
-    if not (span := data_range or float(np.ptp(truth))):
+def psnr(image: ImageLike, reference: ImageLike, data_range: float | None = None) -> float:
+    """The peak signal-to-noise ratio.
+
+    Args:
+        image: The image to score.
+        reference: The true image.
+        data_range: The span of possible intensities; by default that of the reference.
+
+    Returns:
+        The ratio in dB, which is infinite for equal images.
+    """
+    metrics = require("skimage.metrics", "evaluation")
+    found, truth = _on_one_grid(image, reference)
+    span = _span(truth, data_range)
+    if not span:
         return undefined("PSNR", "the reference is constant")
     with np.errstate(divide="ignore"):
         return float(metrics.peak_signal_noise_ratio(truth, found, data_range=span))
 
 
-def nrmse(image: Any, reference: Any) -> float:
-    """The relative L2 error, `|image - reference| / |reference|`."""
-    found, truth, metrics = _pair(image, reference)
+def nrmse(image: ImageLike, reference: ImageLike) -> float:
+    """The relative L2 error, `|image - reference| / |reference|`.
+
+    Args:
+        image: The image to score.
+        reference: The true image.
+
+    Returns:
+        The error, which is 0 for equal images.
+    """
+    metrics = require("skimage.metrics", "evaluation")
+    found, truth = _on_one_grid(image, reference)
     if not truth.any():
         return undefined("NRMSE", "the reference is zero everywhere")
     return float(metrics.normalized_root_mse(truth, found))
 
 
-def _pair(image: Any, reference: Any) -> tuple[Array, Array, Any]:
-    truth = as_volume(reference, "reference")
-    pair = on_grid(image, truth, "image", order=1), truth.data
-    kind = np.result_type(*pair, np.float32)
-    first, second = (np.atleast_1d(data.squeeze()).astype(kind, copy=False) for data in pair)
-    return first, second, require("skimage.metrics", "evaluation")
+def _span(truth: Array, data_range: float | None) -> float:
+    if data_range is None:
+        return float(np.ptp(truth))
+    return checks.number("data_range", data_range, above=0)
+
+
+def _on_one_grid(image: ImageLike, reference: ImageLike) -> tuple[Array, Array]:
+    """Both images in one floating-point type, without their axes of a single voxel."""
+    target = as_volume(reference, "reference")
+    resampled = on_grid(image, target, "image", order=1)
+    dtype = np.result_type(resampled, target.data, np.float32)
+    found = np.atleast_1d(resampled.squeeze()).astype(dtype, copy=False)
+    truth = np.atleast_1d(target.data.squeeze()).astype(dtype, copy=False)
+    return found, truth

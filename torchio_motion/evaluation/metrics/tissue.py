@@ -1,25 +1,24 @@
 """CJV, SNR and CNR, from the intensities within tissues.
 
-`"mriqc"` uses medians, and MADs in CJV. `"textbook"` uses means and standard deviations, as in
-equations 1 to 4 of Olsson et al. (2024). A probability map weights its voxels.
+The convention `"mriqc"` uses medians, and MADs in CJV. `"textbook"` uses means and standard
+deviations, as in equations 1 to 4 of Olsson et al. (2024). A probability map weights its voxels.
+A metric is NaN, with a warning that says why, where it is undefined.
 """
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
 from ..._core import checks
-from ..._core.checks import Array
-from ..._core.errors import ImageError, MotionError, warn
-from ..._core.volumes import Volume, as_volume, on_grid, undefined
+from ..._core.errors import MotionError, warn
+from ..._core.volumes import ImageLike, Volume, as_volume, undefined
 from ..segmentation.tissues import segment_tissues
+from ._summary import Summary, summarise, summary_in_row
 
 __all__ = [
     "CONVENTIONS",
-    "MAD_TO_SD",
     "Convention",
     "cjv",
     "cnr",
@@ -30,150 +29,201 @@ __all__ = [
 ]
 
 Convention: TypeAlias = Literal["mriqc", "textbook"]
-CONVENTIONS = ("mriqc", "textbook")
-TISSUES = ("csf", "gm", "wm")
-MAD_TO_SD = 1.482602218505602
+CONVENTIONS: tuple[Convention, ...] = get_args(Convention)
+_TISSUES = ("csf", "gm", "wm")
 
 
-@dataclass(frozen=True)
-class _Summary:
-    """One tissue, under the names of MRIQC's `summary_*` columns."""
+def cjv(
+    image: ImageLike,
+    gm: ImageLike | None = None,
+    wm: ImageLike | None = None,
+    *,
+    convention: Convention = "mriqc",
+) -> float:
+    """The coefficient of joint variation, `(spread_wm + spread_gm) / |wm - gm|`.
 
-    n: float
-    mean: float = math.nan
-    median: float = math.nan
-    stdv: float = math.nan
-    mad: float = math.nan
+    Args:
+        image: The scan. Without any mask, it is bias-corrected and segmented first.
+        gm: A mask or a probability map of grey matter.
+        wm: The same of white matter.
+        convention: `"mriqc"` uses medians and MADs, and `"textbook"` means and SDs.
 
-    def level(self, convention: str) -> float:
-        return self.median if convention == "mriqc" else self.mean
-
-
-def cjv(image: Any, gm: Any = None, wm: Any = None, *, convention: str = "mriqc") -> float:
-    """The coefficient of joint variation, `(spread_wm + spread_gm) / |wm - gm|`. Lower is better.
-
-    Without masks, the image is bias-corrected and segmented first.
+    Returns:
+        The coefficient. Lower is better.
     """
-    return _cjv(_summaries(image, convention, ("gm", "wm"), gm=gm, wm=wm), convention)
+    convention = checks.choice("convention", convention, CONVENTIONS)
+    summaries = _summaries(image, {"gm": gm, "wm": wm}, needed=("gm", "wm"))
+    return _cjv(summaries, convention)
 
 
 def cnr(
-    image: Any, gm: Any = None, wm: Any = None, air: Any = None, *, convention: str = "mriqc"
+    image: ImageLike,
+    gm: ImageLike | None = None,
+    wm: ImageLike | None = None,
+    air: ImageLike | None = None,
+    *,
+    convention: Convention = "mriqc",
 ) -> float:
     """The contrast-to-noise ratio, `|wm - gm| / sqrt(SD_air^2 + SD_wm^2 + SD_gm^2)`.
 
-    The air term is left out if `air` is not given, and with a warning if it is empty or zeroed.
+    Args:
+        image: The scan. Without any mask, it is bias-corrected and segmented first.
+        gm: A mask or a probability map of grey matter.
+        wm: The same of white matter.
+        air: A mask of the air. Its term is left out if only the tissues are given, and with a
+            warning if the air is empty or zeroed.
+        convention: `"mriqc"` takes the contrast between medians, and `"textbook"` between means.
+
+    Returns:
+        The ratio. Higher is better.
     """
-    return _cnr(_summaries(image, convention, ("gm", "wm"), gm=gm, wm=wm, air=air), convention)
+    convention = checks.choice("convention", convention, CONVENTIONS)
+    summaries = _summaries(image, {"gm": gm, "wm": wm, "air": air}, needed=("gm", "wm"))
+    return _cnr(summaries, convention)
 
 
 def snr(
-    image: Any, gm: Any = None, wm: Any = None, csf: Any = None, *, convention: str = "mriqc"
+    image: ImageLike,
+    gm: ImageLike | None = None,
+    wm: ImageLike | None = None,
+    csf: ImageLike | None = None,
+    *,
+    convention: Convention = "mriqc",
 ) -> float:
-    """The mean of `snr_per_tissue` over the masks given: with all three, MRIQC's `snr_total`."""
-    return float(np.mean(list(snr_per_tissue(image, gm, wm, csf, convention=convention).values())))
+    """The signal-to-noise ratio, averaged over tissues. The arguments are `snr_per_tissue`'s.
+
+    Returns:
+        The mean over the masks given. With all three or none, it is MRIQC's `snr_total`.
+    """
+    ratios = snr_per_tissue(image, gm, wm, csf, convention=convention)
+    return float(np.mean(list(ratios.values())))
 
 
 def snr_per_tissue(
-    image: Any, gm: Any = None, wm: Any = None, csf: Any = None, *, convention: str = "mriqc"
+    image: ImageLike,
+    gm: ImageLike | None = None,
+    wm: ImageLike | None = None,
+    csf: ImageLike | None = None,
+    *,
+    convention: Convention = "mriqc",
 ) -> dict[str, float]:
-    """`level / (SD sqrt(n / (n - 1)))` within each mask given."""
-    found = _summaries(image, convention, (), csf=csf, gm=gm, wm=wm)
-    return {name: _snr(name, found[name], convention) for name in TISSUES if name in found}
+    """The signal-to-noise ratio within each tissue, `level / (SD sqrt(n / (n - 1)))`.
+
+    Args:
+        image: The scan. Without any mask, it is bias-corrected and segmented first.
+        gm: A mask or a probability map of grey matter.
+        wm: The same of white matter.
+        csf: The same of cerebrospinal fluid.
+        convention: The level is the median under `"mriqc"`, and the mean under `"textbook"`.
+
+    Returns:
+        The ratio under `csf`, `gm` and `wm`, or under those whose masks are given.
+    """
+    convention = checks.choice("convention", convention, CONVENTIONS)
+    summaries = _summaries(image, {"csf": csf, "gm": gm, "wm": wm}, needed=())
+    return {name: _snr(name, summary, convention) for name, summary in summaries.items()}
 
 
-def metrics_from_summary(row: Mapping[str, float], convention: str = "mriqc") -> dict[str, float]:
-    """CJV, CNR and SNR from the `summary_*` values in one row of an MRIQC table."""
-    checks.choice("convention", convention, CONVENTIONS)
-    try:
-        found = {
-            name: _Summary(*(row[f"summary_{column}_{key}"] for key in _Summary.__annotations__))
-            for name, column in {**{tissue: tissue for tissue in TISSUES}, "air": "bg"}.items()
-        }
-    except KeyError as error:
-        raise MotionError(f"row has no {error}, which MRIQC's tables hold") from None
-    return _all(found, convention)
+def metrics_from_summary(
+    row: Mapping[str, float], convention: Convention = "mriqc"
+) -> dict[str, float]:
+    """Compute CJV, CNR and SNR from the tissue statistics that MRIQC reports.
+
+    Args:
+        row: One row of an MRIQC table, with its `summary_*` values.
+        convention: `"mriqc"` uses medians and MADs, and `"textbook"` means and SDs.
+
+    Returns:
+        The metrics under MRIQC's column names.
+    """
+    convention = checks.choice("convention", convention, CONVENTIONS)
+    summaries = {name: summary_in_row(row, name) for name in _TISSUES}
+    summaries["air"] = summary_in_row(row, "bg")
+    return _all_metrics(summaries, convention)
 
 
-def tissue_metrics(image: Volume, masks: Mapping[str, Any], convention: str) -> dict[str, float]:
-    return _all(_summaries(image, convention, TISSUES, **masks), convention)
-
-
-def _all(found: dict[str, _Summary], convention: str) -> dict[str, float]:
-    each = {f"snr_{name}": _snr(name, found[name], convention) for name in TISSUES}
-    total = sum(each.values()) / len(each)
-    contrast = {"cjv": _cjv(found, convention), "cnr": _cnr(found, convention)}
-    return {**contrast, "snr_total": total, **each}
-
-
-def _cjv(found: dict[str, _Summary], convention: str) -> float:
-    gm = found["gm"]
-    wm = found["wm"]
-    if not gm.n or not wm.n:
-        return undefined("CJV", f"the {'wm' if gm.n else 'gm'} mask is empty")
-    contrast = abs(wm.level(convention) - gm.level(convention))
-    if not contrast:
-        return undefined("CJV", "grey and white matter have the same intensity")
-    return (wm.mad + gm.mad if convention == "mriqc" else wm.stdv + gm.stdv) / contrast
-
-
-def _cnr(found: dict[str, _Summary], convention: str) -> float:
-    gm = found["gm"]
-    wm = found["wm"]
-    air = found.get("air")
-    if not gm.n or not wm.n:
-        return undefined("CNR", f"the {'wm' if gm.n else 'gm'} mask is empty")
-    if air and not air.stdv > 0:
-        warn("CNR drops its air term: the air is empty or zeroed, as after defacing or stripping")
-        air = None
-    noise = math.hypot(gm.stdv, wm.stdv, air.stdv if air else 0)
-    if not noise:
-        return undefined("CNR", "the tissues have no variance")
-    return abs(wm.level(convention) - gm.level(convention)) / noise
-
-
-def _snr(name: str, tissue: _Summary, convention: str) -> float:
-    if tissue.n <= 1:
-        return undefined("SNR", f"the {name} mask is empty or holds one voxel")
-    if not tissue.stdv:
-        return undefined("SNR", f"the {name} has no variance")
-    return tissue.level(convention) / (tissue.stdv * math.sqrt(tissue.n / (tissue.n - 1)))
+def tissue_metrics(
+    image: Volume, masks: Mapping[str, ImageLike], convention: Convention
+) -> dict[str, float]:
+    """CJV, CNR and SNR by MRIQC's column names, from masks of `csf`, `gm`, `wm` and `air`."""
+    convention = checks.choice("convention", convention, CONVENTIONS)
+    return _all_metrics(_summaries(image, masks, needed=_TISSUES), convention)
 
 
 def _summaries(
-    image: Any, convention: str, needed: tuple[str, ...], **masks: Any
-) -> dict[str, _Summary]:
-    checks.choice("convention", convention, CONVENTIONS)
+    image: ImageLike, masks: Mapping[str, ImageLike | None], needed: tuple[str, ...]
+) -> dict[str, Summary]:
+    """The statistics under each mask that is given, or under our own masks if none is."""
     volume = as_volume(image)
     given = {name: mask for name, mask in masks.items() if mask is not None}
     if not given:
         tissues = segment_tissues(volume)
         volume = volume.holding(tissues.corrected)
-        found = tissues.masks()
-        given = {name: found[name] for name in masks}
-    if absent := [name for name in needed if name not in given]:
-        raise MotionError(f"{absent[0]} is missing: give {' and '.join(needed)}, or no mask at all")
-    return {name: _summarise(volume, mask, name) for name, mask in given.items()}
+        own_masks = tissues.masks()
+        given = {name: own_masks[name] for name in masks}
+    for name in needed:
+        if name not in given:
+            raise MotionError(f"{name} is missing: give {' and '.join(needed)}, or no mask at all")
+    return {name: summarise(volume, mask, name) for name, mask in given.items()}
 
 
-def _summarise(volume: Volume, mask: Any, name: str) -> _Summary:
-    weights = on_grid(mask, volume, name)
-    if weights.min() < -1e-3:
-        raise ImageError(f"{name} has negative values; it must be a mask or a probability map")
-    inside = weights > 0
-    if not inside.any():
-        return _Summary(0)
-    values = volume.data[inside].astype(float)
-    weights = weights[inside].astype(float)
-    weights /= max(weights.max(), 1)  # maps stored as 0 to 255
-    median = _median(values, weights)
-    offset = np.average(values - median, weights=weights)
-    stdv = math.sqrt(np.average((values - median - offset) ** 2, weights=weights))
-    mad = MAD_TO_SD * _median(np.abs(values - median), weights)
-    return _Summary(float(weights.sum()), float(median + offset), median, stdv, mad)
+def _all_metrics(summaries: dict[str, Summary], convention: Convention) -> dict[str, float]:
+    ratios = {f"snr_{name}": _snr(name, summaries[name], convention) for name in _TISSUES}
+    return {
+        "cjv": _cjv(summaries, convention),
+        "cnr": _cnr(summaries, convention),
+        "snr_total": sum(ratios.values()) / len(ratios),
+        **ratios,
+    }
 
 
-def _median(values: Array, weights: Array) -> float:
-    if weights.min() == weights.max():
-        return float(np.median(values))
-    return float(np.quantile(values, 0.5, weights=weights, method="inverted_cdf"))
+def _cjv(summaries: dict[str, Summary], convention: Convention) -> float:
+    for name in ("gm", "wm"):
+        if not summaries[name].count:
+            return undefined("CJV", f"the {name} mask is empty")
+    grey = summaries["gm"]
+    white = summaries["wm"]
+    contrast = _contrast(grey, white, convention)
+    if not contrast:
+        return undefined("CJV", "grey and white matter have the same intensity")
+    if convention == "mriqc":
+        return (white.mad + grey.mad) / contrast
+    return (white.sd + grey.sd) / contrast
+
+
+def _cnr(summaries: dict[str, Summary], convention: Convention) -> float:
+    for name in ("gm", "wm"):
+        if not summaries[name].count:
+            return undefined("CNR", f"the {name} mask is empty")
+    grey = summaries["gm"]
+    white = summaries["wm"]
+    noise = math.hypot(grey.sd, white.sd, _air_noise(summaries.get("air")))
+    if not noise:
+        return undefined("CNR", "the tissues have no variance")
+    return _contrast(grey, white, convention) / noise
+
+
+def _air_noise(air: Summary | None) -> float:
+    if air is None:
+        return 0
+    if air.sd > 0:
+        return air.sd
+    warn("CNR drops its air term: the air is empty or zeroed, as after defacing or stripping")
+    return 0
+
+
+def _snr(name: str, tissue: Summary, convention: Convention) -> float:
+    if tissue.count <= 1:
+        return undefined("SNR", f"the {name} mask is empty or holds one voxel")
+    if not tissue.sd:
+        return undefined("SNR", f"the {name} has no variance")
+    sample_sd = tissue.sd * math.sqrt(tissue.count / (tissue.count - 1))
+    return _level(tissue, convention) / sample_sd
+
+
+def _contrast(grey: Summary, white: Summary, convention: Convention) -> float:
+    return abs(_level(white, convention) - _level(grey, convention))
+
+
+def _level(tissue: Summary, convention: Convention) -> float:
+    return tissue.median if convention == "mriqc" else tissue.mean

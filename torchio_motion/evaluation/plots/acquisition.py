@@ -1,7 +1,9 @@
 """When a sequence reads each line."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,20 +13,42 @@ from ...acquisition import Acquisition
 from ...acquisition.lines import Lines
 from .figures import COLOURS, new_figure, tidy
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 __all__ = ["plot_acquisition"]
 
+# The second panel shows as many lines as so many planes hold.
+_FIRST_PLANES = 3
 
-def plot_acquisition(acquisition: Acquisition, affine: ArrayLike, shape: Sequence[int]) -> Any:
-    """A figure of each plane's time over the scan, and of each line's in its first moments."""
+
+def plot_acquisition(acquisition: Acquisition, affine: ArrayLike, shape: Sequence[int]) -> Figure:
+    """Draw each plane's time over the whole scan, and each line's in its first moments.
+
+    Args:
+        acquisition: The sequence.
+        affine: The image's `(4, 4)` affine.
+        shape: The image's `(I, J, K)` or `(C, I, J, K)` shape.
+
+    Returns:
+        The matplotlib figure.
+    """
     lines = Lines.of(acquisition, Grid.of(affine, shape))
     times = lines.times
+    lines_per_plane = times.shape[1]
     figure = new_figure(10, 3.6)
     whole, start = figure.subplots(1, 2)
-    whole.scatter(times[:, times.shape[1] // 2], lines.planes - lines.count // 2, 5, COLOURS[0])
+
+    plane_times = times[:, lines_per_plane // 2]
+    whole.scatter(plane_times, lines.planes - lines.count // 2, s=5, c=COLOURS[0])
     whole.set(title="The whole scan", ylabel="k-space plane")
-    early = times < np.sort(times, axis=None)[min(3 * times.shape[1], times.size - 1)]
-    start.scatter(times[early], early.nonzero()[1], 5, COLOURS[1])
+
+    shown = min(_FIRST_PLANES * lines_per_plane, times.size - 1)
+    early = times < np.sort(times, axis=None)[shown]
+    _, partitions = early.nonzero()
+    start.scatter(times[early], partitions, s=5, c=COLOURS[1])
     start.set(title="Its first lines", ylabel="Slice" if lines.sliced else "Partition")
+
     for axes in (whole, start):
         axes.set(xlabel="Time (s)", xlim=0)
         tidy(axes)

@@ -1,5 +1,7 @@
 """A figure of the error in each k-space line, and of when those lines were read."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
@@ -8,7 +10,7 @@ import numpy as np
 from ..._core.errors import MotionError
 from ...acquisition import Acquisition
 from ..metrics.line_errors import LineErrors
-from .figures import COLOURS, literal, new_figure, tidy
+from .figures import colour_of, legend_label, new_figure, tidy
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,7 +23,7 @@ _ERROR_LABEL = "Error / still signal"
 
 def plot_line_errors(
     errors: LineErrors | Mapping[str, LineErrors], acquisition: Acquisition | None = None
-) -> "Figure":
+) -> Figure:
     """A figure of the error against the k-space line, with its peaks marked.
 
     Args:
@@ -37,9 +39,9 @@ def plot_line_errors(
     if not named:
         raise MotionError("errors is empty: there is nothing to plot")
     panels = 1 if acquisition is None else 2
-    figure: Figure = new_figure(9, 3.1 * panels)
+    figure = new_figure(9, 3.1 * panels)
     by_line = figure.add_subplot(panels, 1, 1)
-    colours = [COLOURS[index % len(COLOURS)] for index in range(len(named))]
+    colours = [colour_of(index) for index in range(len(named))]
     for (name, scan), colour in zip(named.items(), colours, strict=True):
         _draw_lines(by_line, scan, name, colour)
     by_line.set(xlabel="Lines from the centre of k-space")
@@ -62,9 +64,8 @@ def plot_line_errors(
     return figure
 
 
-def _draw_lines(axes: "Axes", scan: LineErrors, name: str, colour: str) -> None:
-    # The space keeps matplotlib from hiding a name that starts with an underscore.
-    axes.plot(scan.lines, scan.errors, color=colour, label=f" {literal(name)}")
+def _draw_lines(axes: Axes, scan: LineErrors, name: str, colour: str) -> None:
+    axes.plot(scan.lines, scan.errors, color=colour, label=legend_label(name))
     for line in scan.peaks():
         place = (line, scan.errors[line])
         axes.plot(*place, "o", color=colour, markersize=4)
@@ -73,7 +74,7 @@ def _draw_lines(axes: "Axes", scan: LineErrors, name: str, colour: str) -> None:
         )
 
 
-def _draw_times(axes: "Axes", scan: LineErrors, acquisition: Acquisition, colour: str) -> None:
+def _draw_times(axes: Axes, scan: LineErrors, acquisition: Acquisition, colour: str) -> None:
     # A line that parallel imaging skips has the time of its neighbour, and is averaged with it.
     times, moments = np.unique(scan.times(acquisition).ravel(), return_inverse=True)
     errors = np.bincount(moments, np.repeat(scan.errors, 2)) / np.bincount(moments)

@@ -9,8 +9,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import stats
 
-from ..statistics import LABELS, MAIN_METRICS, MIN_PEOPLE, agreement_with_real, paired
-from .figures import COLOURS, literal, new_figure, tidy
+from ..._core.checks import Array
+from ..._core.errors import MotionError
+from ..statistics import (
+    LABELS,
+    MAIN_METRICS,
+    MIN_PEOPLE,
+    agreement_with_real,
+    metric_columns,
+    paired,
+)
+from .figures import COLOURS, legend_label, literal, new_figure, tidy
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,7 +29,9 @@ if TYPE_CHECKING:
 __all__ = ["plot_agreement", "plot_dice", "plot_lines_by_group", "plot_rainclouds"]
 
 # With fewer points, a density and a box suggest a shape that the points do not have.
-MIN_FOR_DENSITY = 5
+_FEWEST_FOR_DENSITY = 5
+_STILL_COLOUR = COLOURS[-1]
+_REAL_COLOUR = COLOURS[2]
 
 
 def plot_rainclouds(metrics: DataFrame, names: Sequence[str] = MAIN_METRICS) -> Figure:
@@ -33,7 +44,8 @@ def plot_rainclouds(metrics: DataFrame, names: Sequence[str] = MAIN_METRICS) -> 
     Returns:
         The figure.
     """
-    figure: Figure = new_figure(4 * len(names), 3.8)
+    names = metric_columns(metrics, names)
+    figure = new_figure(4 * len(names), 3.8)
     panels = figure.subplots(1, len(names), squeeze=False)[0]
     for axes, name in zip(panels, names, strict=True):
         _rainclouds(axes, metrics, name, _colours(metrics))
@@ -51,9 +63,11 @@ def plot_dice(overlaps: DataFrame) -> Figure:
         A figure with a panel for each segmenter.
     """
     tools = overlaps[overlaps["kind"] != "still"].groupby("segmenter", sort=False)
+    if not tools.ngroups:
+        raise MotionError("overlaps has no moved scan: there is nothing to plot")
     columns = min(tools.ngroups, 3)
     rows = math.ceil(tools.ngroups / columns)
-    figure: Figure = new_figure(4 * columns + 1, 3.6 * rows)
+    figure = new_figure(4 * columns + 1, 3.6 * rows)
     panels = figure.subplots(rows, columns, squeeze=False, sharey=True)
     for axes, (tool, part) in zip(panels.flat, tools, strict=False):
         _rainclouds(axes, part, "dice", _colours(overlaps))
@@ -73,7 +87,8 @@ def plot_agreement(metrics: DataFrame, names: Sequence[str] = MAIN_METRICS) -> F
     Returns:
         A figure with regressions above and Bland-Altman plots below.
     """
-    figure: Figure = new_figure(4 * len(names), 7)
+    names = metric_columns(metrics, names)
+    figure = new_figure(4 * len(names), 7)
     panels = figure.subplots(2, len(names), squeeze=False)
     colours = _colours(metrics)
     for (top, bottom), name in zip(panels.T, names, strict=True):
@@ -106,7 +121,7 @@ def plot_lines_by_group(lines: DataFrame) -> Figure:
     """
     kinds = lines.groupby("kind", sort=False)
     columns = int(kinds["group"].nunique().max())
-    figure: Figure = new_figure(5.5 * columns, 2.3 * kinds.ngroups + 0.4)
+    figure = new_figure(5.5 * columns, 2.3 * kinds.ngroups + 0.4)
     panels = figure.subplots(kinds.ngroups, columns, squeeze=False, sharex=True, sharey="row")
     colours = _colours(lines)
     for row, (kind, scans) in zip(panels, kinds, strict=True):
@@ -133,24 +148,26 @@ def _draw_regression(axes: Axes, pairs: DataFrame, fit: Series, colour: str) -> 
         result = f"r² = {fit['r2']:.2f} ({fit['people']} people)"
         ends = np.array([pairs["real"].min(), pairs["real"].max()])
         axes.plot(ends, fit["intercept"] + fit["slope"] * ends, color=colour)
-    # The space keeps matplotlib from hiding a name that starts with an underscore.
-    legend = f" {literal(fit['kind'])}, {result}"
-    axes.scatter(pairs["real"], pairs["simulated"], 14, colour, alpha=0.6, label=legend)
+    legend = legend_label(f"{fit['kind']}, {result}")
+    axes.scatter(pairs["real"], pairs["simulated"], s=14, c=colour, alpha=0.6, label=legend)
 
 
 def _draw_differences(axes: Axes, pairs: DataFrame, fit: Series, colour: str) -> None:
     means = (pairs["real"] + pairs["simulated"]) / 2
-    axes.scatter(means, pairs["simulated"] - pairs["real"], 14, colour, alpha=0.6)
+    axes.scatter(means, pairs["simulated"] - pairs["real"], s=14, c=colour, alpha=0.6)
     for level, style in (("bias", "-"), ("lower", ":"), ("upper", ":")):
         if not math.isnan(fit[level]):
             axes.axhline(fit[level], color=colour, linestyle=style, linewidth=1)
 
 
 def _colours(table: DataFrame) -> dict[str, str]:
-    simulated = sorted(set(table["kind"]) - {"still", "Real"})
-    spare = [colour for colour in COLOURS[:-1] if colour != COLOURS[2]]
-    others = {kind: spare[i % len(spare)] for i, kind in enumerate(simulated)}
-    return {"still": COLOURS[-1], "Real": COLOURS[2], **others}
+    """A colour for each kind of scan. Still and real scans have the same one in every study."""
+    colours = {"still": _STILL_COLOUR, "Real": _REAL_COLOUR}
+    spare = [colour for colour in COLOURS if colour not in colours.values()]
+    simulated = sorted(set(table["kind"]) - set(colours))
+    for index, kind in enumerate(simulated):
+        colours[kind] = spare[index % len(spare)]
+    return colours
 
 
 def _rainclouds(axes: Axes, table: DataFrame, name: str, colours: dict[str, str]) -> None:
@@ -159,16 +176,24 @@ def _rainclouds(axes: Axes, table: DataFrame, name: str, colours: dict[str, str]
     for place, (_, part) in enumerate(groups):
         values = part[name].dropna().to_numpy(float)
         colour = colours[part["kind"].iloc[0]]
-        if len(np.unique(values)) < MIN_FOR_DENSITY:
-            axes.scatter(place + rng.uniform(-0.1, 0.1, len(values)), values, 24, colour, alpha=0.7)
-            continue
-        axes.scatter(place - rng.uniform(0.1, 0.3, len(values)), values, 6, colour, alpha=0.6)
-        levels = np.linspace(values.min(), values.max(), 100)
-        density = stats.gaussian_kde(values)(levels)
-        cloud = place + 0.08 + 0.4 * density / density.max()
-        axes.fill_betweenx(levels, place + 0.08, cloud, color=colour, alpha=0.5, linewidth=0)
-        line = {"color": "black"}
-        axes.boxplot([values], positions=[place], widths=0.1, showfliers=False, medianprops=line)
+        if len(np.unique(values)) < _FEWEST_FOR_DENSITY:
+            jitter = rng.uniform(-0.1, 0.1, len(values))
+            axes.scatter(place + jitter, values, s=24, c=colour, alpha=0.7)
+        else:
+            jitter = rng.uniform(0.1, 0.3, len(values))
+            axes.scatter(place - jitter, values, s=6, c=colour, alpha=0.6)
+            _draw_cloud(axes, place, values, colour)
     axes.set_xticks(range(groups.ngroups), [literal(group) for group, _ in groups], rotation=30)
     axes.set_xlim(-0.6, groups.ngroups - 0.3)
     tidy(axes)
+
+
+def _draw_cloud(axes: Axes, place: int, values: Array, colour: str) -> None:
+    """A box at `place`, and the density of the values to its right."""
+    levels = np.linspace(values.min(), values.max(), 100)
+    density = stats.gaussian_kde(values)(levels)
+    base = place + 0.08
+    outline = base + 0.4 * density / density.max()
+    axes.fill_betweenx(levels, base, outline, color=colour, alpha=0.5, linewidth=0)
+    median_line = {"color": "black"}
+    axes.boxplot([values], positions=[place], widths=0.1, showfliers=False, medianprops=median_line)

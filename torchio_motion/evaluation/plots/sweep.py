@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..._core import checks
+from ..._core.errors import MotionError
 from ..statistics import LABELS, RIPPLE, RIPPLE_LABEL
-from .figures import COLOURS, literal, new_figure, tidy
+from .figures import colour_of, legend_label, literal, new_figure, tidy
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,17 +39,20 @@ def plot_sweep(table: DataFrame, metric: str = "dice") -> Figure:
         The figure.
     """
     checks.choice("metric", metric, [name for name in _AXIS_LABELS if name in table])
+    if table.empty:
+        raise MotionError("table is empty: there is nothing to plot")
     motions = list(dict.fromkeys(table["motion"]))
-    figure: Figure = new_figure(max(6, 0.9 * len(motions) + 2), 3.8)
+    figure = new_figure(max(6, 0.9 * len(motions) + 2), 3.8)
     axes = figure.subplots()
     tools = list(table.groupby("segmenter", sort=False))
     if metric == "dice":
         for index, (tool, rows) in enumerate(tools):
-            _draw(axes, rows, metric, motions, literal(tool), COLOURS[index % len(COLOURS)])
+            _draw(axes, rows, metric, motions, tool, colour_of(index))
         axes.legend(frameon=False)
     else:
         # A measure of the image is the same in the rows of every segmenter.
-        _draw(axes, tools[0][1], metric, motions, metric, COLOURS[0])
+        _, rows = tools[0]
+        _draw(axes, rows, metric, motions, metric, colour_of(0))
     repeats = table.groupby(["segmenter", "motion"]).size().max()
     if repeats > 1:
         axes.set_title(f"Median and quartiles of {repeats} repeats", loc="left", fontsize=10)
@@ -64,8 +68,9 @@ def _draw(
     places = np.array([motions.index(motion) for motion in rows["motion"]])
     values = rows[metric].astype(float)
     failed = values.isna().to_numpy()
-    # The space keeps matplotlib from hiding a name that starts with an underscore.
-    label = f" {name} ({failed.sum()} failed)" if failed.any() else f" {name}"
+    label = legend_label(name)
+    if failed.any():
+        label += f" ({failed.sum()} failed)"
     levels = values.groupby(places)
     medians = levels.median()
     axes.plot(medians.index, medians, "o-", color=colour, label=label)
@@ -73,6 +78,7 @@ def _draw(
         lower = levels.quantile(0.25)
         upper = levels.quantile(0.75)
         axes.fill_between(medians.index, lower, upper, color=colour, alpha=0.2, linewidth=0)
-        axes.scatter(places, values, 8, colour, alpha=0.5, linewidths=0)
+        axes.scatter(places, values, s=8, c=colour, alpha=0.5, linewidths=0)
+    # A failure has no value, so its cross goes just above the foot of the panel.
     foot = axes.get_xaxis_transform()
     axes.plot(places[failed], [0.04] * failed.sum(), "x", color=colour, transform=foot)

@@ -14,6 +14,9 @@ _KNOT_SPACING = 30.0  # mm
 # One round of the fit for each. A stiff field first finds the trend, so that a dark patch of white
 # matter is not taken for grey matter and then held there.
 _STIFFNESS = (3.0,) * 4 + (0.3,) * 4 + (0.03,) * 4 + (0.01,) * 4
+_FEWEST_VOXELS = 100
+_LARGEST_LOGARITHM = 3  # the field stays within a factor of 20 either way
+_BORDER_SLOPE = 0.025  # per mm; where the log intensity is this steep, a voxel counts half
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +37,7 @@ class BiasField:
         """The factor at each voxel of a grid of any resolution over the same field of view."""
         splines = _splines(shape, self.low, self.high, self.coefficients.shape)
         logarithm = _combine(self.coefficients, splines)
-        return np.exp(np.clip(logarithm, -3, 3))
+        return np.asarray(np.exp(np.clip(logarithm, -_LARGEST_LOGARITHM, _LARGEST_LOGARITHM)))
 
 
 def fit_bias_field(small: Volume, brain: Array, start: Array | None = None) -> BiasField:
@@ -51,13 +54,14 @@ def fit_bias_field(small: Volume, brain: Array, start: Array | None = None) -> B
     """
     shape = np.array(brain.shape)
     inside = ndimage.binary_erosion(brain & (small.data > 0))
-    if np.count_nonzero(inside) < 100:
+    if np.count_nonzero(inside) < _FEWEST_VOXELS:
         return BiasField(np.zeros((4, 4, 4)), np.zeros(3), np.ones(3))
     box = ndimage.find_objects(inside.astype(np.uint8))[0]
     low = np.array([part.start for part in box]) / shape
     high = np.array([part.stop for part in box]) / shape
     size = (high - low) * shape * small.grid.spacing
-    counts = tuple(np.maximum(np.rint(size / _KNOT_SPACING), 1).astype(int) + 3)
+    intervals = np.maximum(np.rint(size / _KNOT_SPACING), 1).astype(int)
+    counts = tuple(intervals + 3)  # cubic splines outnumber their intervals by three
     whole_splines = _splines(brain.shape, low, high, counts)
     splines = [matrix[part] for matrix, part in zip(whole_splines, box, strict=True)]
 
@@ -82,8 +86,8 @@ def fit_bias_field(small: Volume, brain: Array, start: Array | None = None) -> B
 
 def _flatness(logs: Array, spacing: Array) -> Array:
     """Near 1 within a tissue and near 0 on a border, where a voxel holds some of each."""
-    slope = ndimage.gaussian_gradient_magnitude(logs, 1.2 / spacing) / spacing.mean()
-    return 1 / (1 + (slope / 0.025) ** 2)
+    slope: Array = ndimage.gaussian_gradient_magnitude(logs, 1.2 / spacing) / spacing.mean()
+    return 1 / (1 + (slope / _BORDER_SLOPE) ** 2)
 
 
 def _nearest_tissue(logs: Array, flatness: Array, cerebellar: Array) -> tuple[Array, Array]:
@@ -143,10 +147,17 @@ def _fit(values: Array, weights: Array, splines: list[Array], penalty: Array) ->
     counts = [matrix.shape[1] for matrix in splines]
     size = len(penalty)
     exact = [matrix.astype(float) for matrix in splines]
-    products = [np.einsum("na,nb->abn", m, m).reshape(-1, len(m)) for m in exact]
+    products = [_pairwise_products(matrix) for matrix in exact]
     paired = _combine(weights, products).reshape(np.repeat(counts, 2))
     normal = paired.transpose(0, 2, 4, 1, 3, 5).reshape(size, size)
     projected = _combine(weights * values, [matrix.T for matrix in exact]).ravel()
     weight_per_spline = weights.sum() / size
     regular = normal + weight_per_spline * (penalty + 1e-8 * np.eye(size))
-    return linalg.cho_solve(linalg.cho_factor(regular), projected).reshape(counts)
+    solution: Array = linalg.cho_solve(linalg.cho_factor(regular), projected)
+    return solution.reshape(counts)
+
+
+def _pairwise_products(splines: Array) -> Array:
+    """The `(splines², voxels)` products of each two columns of a `(voxels, splines)` matrix."""
+    products: Array = np.einsum("na,nb->abn", splines, splines)
+    return products.reshape(-1, len(splines))

@@ -8,29 +8,33 @@ from ..._core import maps
 from ..._core.checks import Array
 from ..._core.errors import ImageError
 from ..._core.volumes import Volume
-from ._classification import CSF, GREY, WHITE, interior
+from ..regions.head import foreground
+from ..regions.morphology import box_around, closed, filled, interior, largest, litres
+from ._classification import CSF, GREY, WHITE
 from ._cortical_region import cerebellum
 from ._intensity_levels import tissue_levels
-from .head_masks import box_around, closed, filled, foreground, largest
 
 _FEWEST_LITRES = 0.2
 # Fat and arteries are brighter than this, as a multiple of white matter.
 _BRIGHTEST = 1.35
-
-
-def litres(mask: Array, spacing: Array) -> float:
-    """The volume of a mask whose voxels measure `spacing` mm."""
-    return float(np.count_nonzero(mask) * spacing.prod() / 1e6)
+_CRANIUM_HEIGHT = 130  # mm below the top of the head
+# The brain ends within so many mm of the white matter that is found.
+_CEREBRAL_REACH = 16
+_CEREBELLAR_REACH = 30
 
 
 def centre_of_brain(small: Volume, bright: Array, radius: float) -> Array:
     """A ball of `radius` mm about the centroid of the top 130 mm of a head's `bright` voxels."""
     voxels = np.argwhere(largest(bright))
     height = voxels @ small.affine[2, :3]
-    centroid = voxels[height > np.percentile(height, 99.9) - 130].mean(axis=0)
-    axes = zip(np.indices(bright.shape, sparse=True), centroid, small.grid.spacing, strict=True)
-    squared = sum(((index - middle) * size) ** 2 for index, middle, size in axes)
-    return np.less(squared, radius**2)
+    vertex = np.percentile(height, 99.9)
+    centroid = voxels[height > vertex - _CRANIUM_HEIGHT].mean(axis=0)
+    indices = np.indices(bright.shape, sparse=True)
+    spacing = small.grid.spacing
+    squared_distance = sum(
+        ((indices[axis] - centroid[axis]) * spacing[axis]) ** 2 for axis in range(3)
+    )
+    return np.asarray(squared_distance < radius**2)
 
 
 def require_tissue(small: Volume) -> None:
@@ -52,10 +56,10 @@ def coarse_brain(small: Volume) -> Array | None:
     """
     spacing = small.grid.spacing
     bright = foreground(small)
-    centre = centre_of_brain(small, bright, 40)
+    centre = centre_of_brain(small, bright, radius=40)
     if not (centre & bright).any():
         return None
-    box = box_around(centre, 80, spacing)
+    box = box_around(centre, margin=80, spacing=spacing)
     smooth = ndimage.gaussian_filter(small.data[box], 1 / spacing)
     levels = tissue_levels(smooth[(centre & bright)[box]])
     relative = smooth / levels.white
@@ -67,9 +71,11 @@ def coarse_brain(small: Volume) -> Array | None:
     found = _watershed(relative, white, _not_brain(relative, white, height, spacing))
     found = largest(ndimage.binary_opening(found & (relative > 0.2)))
     brain = np.zeros_like(bright)
-    tight = box_around(found, 0, spacing)
-    brain[box][tight] = closed(found[tight], 5, spacing)
-    return ndimage.binary_dilation(brain) if brain.any() else None
+    tight = box_around(found, margin=0, spacing=spacing)
+    brain[box][tight] = closed(found[tight], millimetres=5, spacing=spacing)
+    if not brain.any():
+        return None
+    return np.asarray(ndimage.binary_dilation(brain))
 
 
 def _white_matter(relative: Array, centre: Array, grey: float, spacing: Array) -> Array:
@@ -78,12 +84,12 @@ def _white_matter(relative: Array, centre: Array, grey: float, spacing: Array) -
     `relative` is each voxel's intensity over that of white matter, and `grey` that of grey matter.
     """
     like_white = (relative > (1 + grey) / 2) & (relative < 1.25)
-    parts, count = ndimage.label(interior(like_white, 2, 0.8, spacing))
+    parts, count = ndimage.label(interior(like_white, reach=2, share=0.8, spacing=spacing))
     votes = np.bincount(parts[centre], minlength=count + 1)
     votes[0] = 0
     # Heavy ringing or a thin corpus callosum can part the hemispheres.
     core = (votes > 0.2 * votes.max())[parts]
-    return ndimage.binary_dilation(core, iterations=_steps(20, spacing), mask=like_white)
+    return _spread_within(core, like_white, millimetres=20, spacing=spacing)
 
 
 def _not_brain(relative: Array, white: Array, height: Array, spacing: Array) -> Array:
@@ -92,7 +98,8 @@ def _not_brain(relative: Array, white: Array, height: Array, spacing: Array) -> 
     # The white matter of the cerebellum's leaves is too thin to be found.
     low = height < height[white].mean() - 15
     fat = (relative > _BRIGHTEST) & (distance > 5)
-    return fat | (distance > np.where(low, 30, 16))
+    far = distance > np.where(low, _CEREBELLAR_REACH, _CEREBRAL_REACH)
+    return np.asarray(fat | far)
 
 
 def _watershed(relative: Array, inside: Array, outside: Array) -> Array:
@@ -103,11 +110,17 @@ def _watershed(relative: Array, inside: Array, outside: Array) -> Array:
     basins = sitk.MorphologicalWatershedFromMarkers(
         sitk.GetImageFromArray(depth), sitk.GetImageFromArray(markers), markWatershedLine=False
     )
-    return np.equal(sitk.GetArrayFromImage(basins), 1)
+    return np.asarray(sitk.GetArrayFromImage(basins) == 1)
 
 
 def _steps(millimetres: float, spacing: Array) -> int:
-    return max(round(millimetres / spacing.mean()), 1)
+    return max(round(millimetres / float(spacing.mean())), 1)
+
+
+def _spread_within(seeds: Array, allowed: Array, millimetres: float, spacing: Array) -> Array:
+    """Grow `seeds` by about so many mm, along paths that stay within `allowed`."""
+    steps = _steps(millimetres, spacing)
+    return np.asarray(ndimage.binary_dilation(seeds, iterations=steps, mask=allowed))
 
 
 def without_dura(labels: Array, relative: Array, affine: Array) -> Array:
@@ -125,17 +138,17 @@ def without_dura(labels: Array, relative: Array, affine: Array) -> Array:
     smooth = ndimage.gaussian_filter(relative, 0.6 / spacing, truncate=3)
     tissue = (labels >= GREY) & (smooth < _BRIGHTEST)
     white = tissue & (labels == WHITE)
-    trunk = _large_parts(interior(white, 1, 0.7, spacing))
-    seeds = ndimage.binary_dilation(trunk, iterations=_steps(12, spacing), mask=white)
+    trunk = _large_parts(interior(white, reach=1, share=0.7, spacing=spacing))
+    seeds = _spread_within(trunk, white, millimetres=12, spacing=spacing)
     # The cerebellum's leaves are too many to cross downhill, but they form a solid block.
-    seeds |= interior(tissue & cerebellum(labels > 0, affine), 2.5, 0.8, spacing)
+    cerebellar = tissue & cerebellum(labels > 0, affine)
+    seeds |= interior(cerebellar, reach=2.5, share=0.8, spacing=spacing)
     reached = _downhill(seeds, tissue, smooth, _steps(8, spacing))
     # Smoothing takes back the specks that the slopes led round, and drops thin strands.
     share = ndimage.gaussian_filter(reached.astype(np.float32), 2 / spacing, truncate=2.5)
     solid = filled((share > 0.55) | (reached & (share > 0.3)))
-    dark = labels == CSF
-    bathed = ndimage.binary_dilation(solid, iterations=_steps(2, spacing), mask=dark)
-    return labels * filled(bathed)
+    bathed = _spread_within(solid, labels == CSF, millimetres=2, spacing=spacing)
+    return np.asarray(labels * filled(bathed))
 
 
 def _large_parts(mask: Array) -> Array:
@@ -145,7 +158,8 @@ def _large_parts(mask: Array) -> Array:
         return mask
     sizes = np.bincount(parts.ravel())
     sizes[0] = 0
-    return (sizes > sizes.max() / 50)[parts]
+    is_large = sizes > sizes.max() / 50
+    return np.asarray(is_large[parts])
 
 
 def _downhill(seeds: Array, allowed: Array, height: Array, steps: int) -> Array:
@@ -156,7 +170,9 @@ def _downhill(seeds: Array, allowed: Array, height: Array, steps: int) -> Array:
         along = np.moveaxis(height, axis, 0)
         free = np.moveaxis(allowed, axis, 0)
         slope = along[1:] - along[:-1]
-        moves.append((free[1:] & (slope <= 0), free[:-1] & (slope >= 0)))
+        forth = free[1:] & (slope <= 0)
+        back = free[:-1] & (slope >= 0)
+        moves.append((forth, back))
     for _ in range(steps):
         for axis, (forth, back) in enumerate(moves):
             front = np.moveaxis(reached, axis, 0)

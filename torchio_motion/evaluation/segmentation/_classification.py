@@ -1,10 +1,11 @@
 """Sort a brain's voxels into three tissues, under a prior that neighbours share a tissue."""
 
 import numpy as np
-from scipy import ndimage
 
 from ..._core.checks import Array
-from ._intensity_levels import Levels, spread
+from ..regions.morphology import interior
+from ..robust import scaled_mad
+from ._intensity_levels import Levels
 
 CSF = 1
 GREY = 2
@@ -17,6 +18,7 @@ _ROUNDS = 5
 # Where grey matter begins between CSF's level and its own. It is past half-way because the two
 # banks of a narrow sulcus brighten the CSF between them.
 _GREY_BORDER = 0.62
+_LEAST_NOISE = 0.01  # of white matter's level
 
 
 def classify(data: Array, brain: Array, levels: Levels, spacing: Array) -> Array:
@@ -39,32 +41,31 @@ def classify(data: Array, brain: Array, levels: Levels, spacing: Array) -> Array
     grey_gap = levels.grey - levels.csf
     white_border = levels.grey + white_gap / 2
     grey_border = levels.csf + _GREY_BORDER * grey_gap
-    deep_white = interior(brain & (data > white_border), 1.5, 0.85, spacing)
-    noise = spread(data[deep_white]) if deep_white.any() else 0
-    variance = max(noise, 0.01 * levels.white) ** 2
+    deep_white = deep_part(brain & (data > white_border), spacing)
+    noise = scaled_mad(data[deep_white]) if deep_white.any() else 0
+    variance = max(noise, _LEAST_NOISE * levels.white) ** 2
 
+    odds_of_grey = (data - grey_border) * (grey_gap / variance)
+    odds_of_white = (data - white_border) * (white_gap / variance)
     labels = np.full(data.shape, CSF, np.uint8)
-    labels[_more_likely((data - grey_border) * (grey_gap / variance), spacing)] = GREY
-    labels[_more_likely((data - white_border) * (white_gap / variance), spacing)] = WHITE
+    labels[_more_likely(odds_of_grey, spacing)] = GREY
+    labels[_more_likely(odds_of_white, spacing)] = WHITE
     labels[~brain] = 0
     return labels
 
 
-def interior(mask: Array, reach: float, share: float, spacing: Array) -> Array:
-    """The voxels of a mask around which it fills over `share` of a Gaussian of `reach` mm.
-
-    Unlike an erosion, this is hardly affected by a stray voxel.
-    """
-    sigma = np.maximum(reach / spacing, 0.55)
-    return mask & (ndimage.gaussian_filter(mask.astype(np.float32), sigma, truncate=3) > share)
+def deep_part(white: Array, spacing: Array) -> Array:
+    """The part of a mask of white matter whose voxels hold no other tissue."""
+    return interior(white, reach=1.5, share=0.85, spacing=spacing)
 
 
 def _more_likely(log_odds: Array, spacing: Array) -> Array:
     """Where the brighter of two classes wins, given each voxel's own log odds for it."""
     evidence = np.ascontiguousarray(log_odds / 2, np.float32)
     # A far neighbour says less: the pull falls with the square of distances over 1 mm.
+    # Six neighbours share the prior, and `evidence` holds half of the log odds.
     pulls = (_PRIOR / 12 / np.maximum(spacing, 1) ** 2).astype(np.float32)
-    belief = np.tanh(evidence)
+    belief: Array = np.tanh(evidence)
     for _ in range(_ROUNDS):
         total = evidence.copy()
         for axis, pull in enumerate(pulls):

@@ -21,7 +21,8 @@ def cortical_region(brain: Array, affine: Array, among: Array | None = None) -> 
         affine: Of its grid.
         among: The voxels to decide on; by default the whole brain.
     """
-    among = brain if among is None else among
+    if among is None:
+        among = brain
     region = np.zeros_like(brain)
     if among.any():
         x, y, z = _in_mni_space(np.argwhere(among), brain, affine).T
@@ -49,11 +50,13 @@ def _in_mni_space(voxels: Array, brain: Array, affine: Array) -> Array:
     level = np.array([[1, 0, 0], [0, cos, sin], [0, -sin, cos]])
     spread = np.sqrt(np.maximum(np.diag(level @ covariance @ level.T), 1e-6))
     centred = voxels @ to_world - world.mean(axis=0)
-    return centred @ level.T * (_MNI_SPREAD / spread) + _MNI_CENTRE
+    levelled: Array = centred @ level.T
+    return np.asarray(levelled * (_MNI_SPREAD / spread) + _MNI_CENTRE)
 
 
 def _is_cerebellar(x: Array, y: Array, z: Array) -> Array:
-    tentorium = -26 + 27 * np.maximum(1 - np.hypot(x / 42, (y + 52) / 36), 0)
+    # The tentorium is a tent whose top is 27 mm above its rim.
+    tentorium: Array = -26 + 27 * np.maximum(1 - np.hypot(x / 42, (y + 52) / 36), 0)
     return (y < -35) & (z < tentorium)
 
 
@@ -65,4 +68,4 @@ def _is_subcortical(x: Array, y: Array, z: Array) -> Array:
     back = np.clip((-4 - y) / 32, 0, 1)
     off_axis = (x - 25 - 2 * back) ** 2 + (y + 4 + 32 * back) ** 2 + (z + 21 - 17 * back) ** 2
     hippocampus = off_axis < (9 - 3 * back) ** 2
-    return _is_cerebellar(x, y, z) | stem | nuclei | hippocampus
+    return np.asarray(_is_cerebellar(x, y, z) | stem | nuclei | hippocampus)

@@ -3,11 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
 
 from ..._core.checks import Array
 
 _BINS = 512
+_ROUNDS = 30
+_BRIGHTEST_CSF = 0.25  # of white matter's level
 
 
 class Levels(NamedTuple):
@@ -26,6 +27,7 @@ def tissue_levels(values: Array, weights: Array | None = None) -> Levels:
     """
     top = 1.2 * float(np.percentile(values, 99))
     counts, edges = np.histogram(values, _BINS, (0, top), weights=weights)
+    # The slight slope keeps the cumulative count invertible across empty bins.
     below = np.append(0, counts.cumsum()) + 1e-9 * np.arange(_BINS + 1)
 
     def median_between(low: float, high: float) -> float:
@@ -34,16 +36,11 @@ def tissue_levels(values: Array, weights: Array | None = None) -> Levels:
 
     white = float(np.percentile(values, 85))
     grey = 0.7 * white
-    csf = 0.25 * white
-    for _ in range(30):
+    csf = _BRIGHTEST_CSF * white
+    for _ in range(_ROUNDS):
         dark_border = (csf + grey) / 2
         bright_border = (grey + white) / 2
         grey = median_between(dark_border, bright_border)
         white = median_between(bright_border, top)
-        csf = min(median_between(0, dark_border), 0.25 * white)
+        csf = min(median_between(0, dark_border), _BRIGHTEST_CSF * white)
     return Levels(csf, grey, white)
-
-
-def spread(values: Array) -> float:
-    """The median absolute deviation, scaled to match the SD of a normal distribution."""
-    return float(stats.median_abs_deviation(values, scale="normal"))

@@ -9,16 +9,22 @@ from scipy import ndimage
 
 from ..._core.checks import Array
 from ..._core.volumes import Volume
-from ._brain_mask import centre_of_brain, litres
-from ._classification import GREY, WHITE, interior
-from ._intensity_levels import spread
-from .head_masks import closed, coarse, foreground
+from ..regions.head import foreground
+from ..regions.morphology import closed, litres
+from ..regions.resolution import coarse
+from ..robust import scaled_mad
+from ._brain_mask import centre_of_brain
+from ._classification import GREY, WHITE, deep_part
 
 _SMALLEST_BRAIN = 0.7  # litres; a child's is larger from its first birthday on
 _MOST_NOISE = 0.16  # of white matter's level; twice that of a bad scan with ten nods
 # The brain stem's cross-section is under 6 cm².
 _WHITE_AT_EDGE = 8.0  # cm²
 _WHITE_BESIDE_ZEROS = 12.0  # cm²
+_LEAST_DEEP_WHITE = 0.005  # litres
+_STRONG_BIAS = 3  # the ratio of the field's brightest part to its darkest
+_FEWEST_VOXELS = 100
+_MOST_LABELS = 8
 
 
 def wrong_kind(volume: Volume, small: Volume) -> str | None:
@@ -31,7 +37,7 @@ def wrong_kind(volume: Volume, small: Volume) -> str | None:
     if _is_piecewise_constant(volume.data):
         return "it looks like a label map or a mask, since its regions are each of one value"
     relative = _relative_to_white_matter(small)
-    if relative.size < 100:
+    if relative.size < _FEWEST_VOXELS:
         return None
     brighter = float(np.mean(relative > 1.08))
     darker = float(np.mean((relative > 0.5) & (relative < 0.92)))
@@ -55,7 +61,7 @@ def _is_piecewise_constant(data: Array) -> bool:
         return False
     # The air of an 8-bit scan can be of one value too, so only the brighter half is judged.
     content = middle > np.median(middle[middle != 0])
-    if len(np.unique(middle[content])) <= 8:
+    if len(np.unique(middle[content])) <= _MOST_LABELS:
         return True
     return bool(np.count_nonzero(runs & content) > 0.25 * np.count_nonzero(content))
 
@@ -68,7 +74,7 @@ def _relative_to_white_matter(small: Volume) -> Array:
     """
     spacing = small.grid.spacing
     bright = foreground(small)
-    region = centre_of_brain(small, bright, 50) & (small.data > 0)
+    region = centre_of_brain(small, bright, radius=50) & (small.data > 0)
     if not region.any():
         return np.empty(0)
     box = ndimage.find_objects(region.astype(np.uint8))[0]
@@ -82,7 +88,7 @@ def _relative_to_white_matter(small: Volume) -> Array:
     weight = ndimage.gaussian_filter(even.astype(np.float32), 15 / spacing)
     total = ndimage.gaussian_filter(data * even, 15 / spacing)
     region &= total > 0
-    return data[region] * weight[region] / total[region]
+    return np.asarray(data[region] * weight[region] / total[region])
 
 
 def damage(labels: Array, relative: Array, bias: Array, affine: Array) -> str | None:
@@ -96,27 +102,35 @@ def damage(labels: Array, relative: Array, bias: Array, affine: Array) -> str | 
     """
     spacing = Volume(labels, affine).grid.spacing
     white = labels == WHITE
-    tissue = labels >= GREY
-    if (area := _area_at_edge(white, spacing)) > _WHITE_AT_EDGE:
+    area = _area_at_edge(white, spacing)
+    if area > _WHITE_AT_EDGE:
         return f"the brain is cut off: the field of view ends in {area:.0f} cm² of white matter"
-    if (area := _area_beside_zeros(white, relative, affine)) > _WHITE_BESIDE_ZEROS:
+    area = _area_beside_zeros(white, relative, affine)
+    if area > _WHITE_BESIDE_ZEROS:
         return f"the brain is cut off: zeroed voxels lie against {area:.0f} cm² of white matter"
+    return _hidden_tissue(labels, relative, bias, spacing)
 
-    darkest, brightest = np.percentile(bias[tissue], (1, 99))
-    uneven = f"a bias field that varies {brightest / darkest:.1f}-fold across the brain"
-    deep = interior(white, 1.5, 0.85, spacing)
+
+def _hidden_tissue(labels: Array, relative: Array, bias: Array, spacing: Array) -> str | None:
+    """How noise, ripple or a bias field hides the tissues. The arguments are those of `damage`."""
+    deep_white = deep_part(labels == WHITE, spacing)
     grey = labels == GREY
-    if litres(deep, spacing) < 0.005 or not grey.any():
+    if litres(deep_white, spacing) < _LEAST_DEEP_WHITE or not grey.any():
         return "noise or ripple hides the tissues: no solid white matter was found"
-    noise = spread(relative[deep])
+
+    tissue = labels >= GREY
+    darkest, brightest = np.percentile(bias[tissue], (1, 99))
+    strongly_biased = brightest > _STRONG_BIAS * darkest
+    uneven = f"a bias field that varies {brightest / darkest:.1f}-fold across the brain"
+    noise = scaled_mad(relative[deep_white])
     contrast = 1 - float(np.median(relative[grey]))
     if noise > min(0.6 * contrast, _MOST_NOISE):
-        cause = "noise or ripple" + (f", with {uneven}," if brightest > 3 * darkest else "")
+        cause = f"noise or ripple, with {uneven}," if strongly_biased else "noise or ripple"
         return f"{cause} hides the tissues: white matter varies by {noise:.0%} of its level"
     found = litres(tissue, spacing)
     if found < _SMALLEST_BRAIN:
         cause = "it may be cut off, or hidden by noise or a bias field"
-        if brightest > 3 * darkest:
+        if strongly_biased:
             cause = f"the rest may be lost in {uneven}"
         return f"only {found:.2f} litres of brain were found; {cause}"
     return None
@@ -124,11 +138,11 @@ def damage(labels: Array, relative: Array, bias: Array, affine: Array) -> str | 
 
 def _area_at_edge(mask: Array, spacing: Array) -> float:
     """The largest area in cm² that a mask covers on one face of its grid."""
-    areas = [
-        np.count_nonzero(mask.take(end, axis)) * spacing.prod() / spacing[axis] / 100
-        for axis in range(3)
-        for end in (0, -1)
-    ]
+    areas = []
+    for axis in range(3):
+        voxel_area = spacing.prod() / spacing[axis] / 100
+        for end in (0, -1):
+            areas.append(np.count_nonzero(mask.take(end, axis)) * voxel_area)
     return float(max(areas))
 
 
@@ -136,7 +150,7 @@ def _area_beside_zeros(white: Array, relative: Array, affine: Array) -> float:
     """The area in cm² of white matter that borders on a wide zeroed region."""
     content = coarse(Volume(relative > 0, affine), 3)
     spacing = content.grid.spacing
-    hull = closed(content.data > 0.5, 7, spacing)
+    hull = closed(content.data > 0.5, millimetres=7, spacing=spacing)
     surface = hull & ~ndimage.binary_erosion(hull, border_value=1)
     share = coarse(Volume(white, affine), 3).data / np.maximum(content.data, 0.5)
     # Coarse voxels can take a gyrus for white up to its crown, so only thick parts count.

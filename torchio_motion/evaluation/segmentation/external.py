@@ -6,19 +6,21 @@ import re
 import signal
 import subprocess
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from ..._core import checks
 from ..._core.errors import MotionError
 from ..._core.files import PathLike
 from ..._core.volumes import Volume, as_volume
-from .cortex import TOOLS, cortex_volume
-from .segmenters import Segmenter
+from .cortex import TOOLS, Tool, cortex_volume
+from .segmenters import Segmenter, check_labels
 
 __all__ = ["CommandSegmenter", "StoredSegmenter", "fill"]
+
+# An error quotes so many characters of what the program printed last.
+_QUOTED_LENGTH = 200
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class CommandSegmenter(Segmenter):
     """
 
     arguments: Sequence[str]
-    tool: str | None = None
+    tool: Tool | None = None
     timeout: float = 3600
     labels: Sequence[int] | None = None
 
@@ -44,7 +46,7 @@ class CommandSegmenter(Segmenter):
         checks.number("timeout", self.timeout, above=0)
         _check_tool(self.tool, self.labels)
 
-    def _segment(self, volume: Volume, name: str) -> Any:
+    def _segment(self, volume: Volume, name: str) -> Volume:
         with tempfile.TemporaryDirectory() as scratch:
             source = Path(scratch, "input.nii.gz")
             folder = Path(scratch, "output")
@@ -52,31 +54,11 @@ class CommandSegmenter(Segmenter):
             folder.mkdir()
             volume.nifti().to_filename(source)
             places = {"input": source, "output": output, "folder": folder}
-            self._run([fill(str(word), places) for word in self.arguments], Path(scratch, "log"))
-            return _read(folder if self.tool and not output.exists() else output, self.tool)
-
-    def _run(self, command: list[str], log: Path) -> None:
-        with log.open("wb") as stream:
-            try:
-                process = subprocess.Popen(
-                    command, stdin=subprocess.DEVNULL, stdout=stream, stderr=stream,
-                    start_new_session=True,
-                )  # fmt: skip
-            except OSError as error:
-                raise MotionError(f"{command[0]} cannot be run ({error.strerror})") from None
-        try:
-            code = process.wait(self.timeout)
-        except subprocess.TimeoutExpired:
-            raise MotionError(f"{command[0]} timed out after {self.timeout:g} s") from None
-        finally:
-            if process.poll() is None:
-                with contextlib.suppress(AttributeError, OSError):  # Windows has no groups
-                    os.killpg(process.pid, signal.SIGKILL)
-                process.kill()
-                process.wait()
-        if code:
-            last = log.read_text(errors="replace").strip().rpartition("\n")[2][-200:]
-            raise MotionError(f"{command[0]} exited with {code}: {last}")
+            command = [fill(str(word), places) for word in self.arguments]
+            _run(command, Path(scratch, "log"), self.timeout)
+            if self.tool and not output.exists():
+                return _read(folder, self.tool)
+            return _read(output, self.tool)
 
 
 @dataclass(frozen=True)
@@ -90,7 +72,7 @@ class StoredSegmenter(Segmenter):
     """
 
     path: PathLike
-    tool: str | None = None
+    tool: Tool | None = None
     labels: Sequence[int] | None = None
 
     def __post_init__(self) -> None:
@@ -98,24 +80,66 @@ class StoredSegmenter(Segmenter):
             raise MotionError(f"path must hold {{name}}, or all scans share a result: {self.path}")
         _check_tool(self.tool, self.labels)
 
-    def _place(self, name: str) -> Path:
+    def path_of(self, name: str) -> Path:
+        """The file or folder that holds the result for the scan called `name`."""
         return Path(fill(str(self.path), {"name": name}))
 
-    def _segment(self, volume: Volume, name: str) -> Any:
-        return _read(self._place(name), self.tool)
+    def _segment(self, volume: Volume, name: str) -> Volume:
+        return _read(self.path_of(name), self.tool)
 
 
-def fill(template: str, values: dict[str, Any]) -> str:
+def fill(template: str, values: Mapping[str, object]) -> str:
     """Replace known `{keys}` in one pass, so that braces in a value stay text."""
-    return re.sub(r"\{(\w+)\}", lambda found: str(values.get(found[1], found[0])), template)
+
+    def replacement(placeholder: re.Match[str]) -> str:
+        key = placeholder[1]
+        return str(values[key]) if key in values else placeholder[0]
+
+    return re.sub(r"\{(\w+)\}", replacement, template)
 
 
-def _check_tool(tool: str | None, labels: Any) -> None:
-    if tool is not None:
-        checks.choice("tool", tool, TOOLS)
-        if labels is not None:
-            raise MotionError("give tool or labels, not both: a tool's cortical labels are known")
+def _run(command: list[str], log: Path, timeout: float) -> None:
+    """Run a program to its end, with all that it prints going to the file `log`."""
+    program = command[0]
+    with log.open("wb") as stream:
+        try:
+            process = subprocess.Popen(
+                command,
+                stdin=subprocess.DEVNULL,
+                stdout=stream,
+                stderr=stream,
+                start_new_session=True,
+            )
+        except OSError as error:
+            raise MotionError(f"{program} cannot be run ({error.strerror})") from None
+    try:
+        code = process.wait(timeout)
+    except subprocess.TimeoutExpired:
+        raise MotionError(f"{program} timed out after {timeout:g} s") from None
+    finally:
+        if process.poll() is None:
+            _stop_with_children(process)
+    if code:
+        printed = log.read_text(errors="replace").strip()
+        last_line = printed.rpartition("\n")[2]
+        raise MotionError(f"{program} exited with {code}: {last_line[-_QUOTED_LENGTH:]}")
 
 
-def _read(path: Path, tool: str | None) -> Volume:
+def _stop_with_children(process: subprocess.Popen[bytes]) -> None:
+    with contextlib.suppress(AttributeError, OSError):  # Windows has no process groups
+        os.killpg(process.pid, signal.SIGKILL)
+    process.kill()
+    process.wait()
+
+
+def _check_tool(tool: Tool | None, labels: Sequence[int] | None) -> None:
+    check_labels(labels)
+    if tool is None:
+        return
+    checks.choice("tool", tool, TOOLS)
+    if labels is not None:
+        raise MotionError("give tool or labels, not both: a tool's cortical labels are known")
+
+
+def _read(path: Path, tool: Tool | None) -> Volume:
     return cortex_volume(path, tool) if tool else as_volume(path)

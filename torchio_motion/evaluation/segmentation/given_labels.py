@@ -13,7 +13,7 @@ from ..._core.errors import ImageError, MotionError
 from ..._core.volumes import ImageLike, Volume, as_volume, is_fractional, on_grid
 from .cortex import FREESURFER_CORTEX
 
-__all__ = ["Labels", "given_tissues"]
+__all__ = ["GivenTissues", "Labels", "given_tissues"]
 
 Labels: TypeAlias = ImageLike | Mapping[str, ImageLike]
 
@@ -29,6 +29,8 @@ _ASEG_RIGHT_WHITE = (41, 5002)
 # MRIQC 0.16 measures the voxels whose probability is over this.
 _PURE = 0.85
 _FEWEST_VOXELS = 100
+# Two maps may share this much of one's voxels, as resampled maps do along their border.
+_MOST_OVERLAP = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,10 +112,10 @@ def _from_maps(maps: Mapping[str, ImageLike], scan: Volume, name: str) -> GivenT
     for tissue, image in maps.items():
         probability = _probability(image, scan, f"the {tissue} map of {name}")
         whole = probability > 0.5
-        if np.count_nonzero(labels[whole]) > 0.2 * whole.sum():
+        if np.count_nonzero(labels[whole]) > _MOST_OVERLAP * whole.sum():
             raise ImageError(f"the {tissue} map of {name} covers the same voxels as another map")
         labels[whole] = _NUMBERS[tissue]
-        cores[tissue] = _core(probability > _PURE, 1)
+        cores[tissue] = _core(probability > _PURE, erosions=1)
     return GivenTissues(labels, cores)
 
 

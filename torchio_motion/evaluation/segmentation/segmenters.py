@@ -1,9 +1,10 @@
 """One interface to anything that segments a scan in this process."""
 
+import contextlib
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 import torch
@@ -12,8 +13,9 @@ from ..._core import checks
 from ..._core.checks import Array
 from ..._core.errors import MotionError
 from ..._core.extras import require
-from ..._core.volumes import Volume, as_volume, is_fractional, on_grid
+from ..._core.volumes import ImageLike, Volume, as_volume, is_fractional, on_grid
 from ...transforms.torchio_base import make_image
+from ._classification import GREY
 from ._cortical_region import cortical_region
 from .tissues import segment_tissues
 
@@ -23,8 +25,15 @@ __all__ = [
     "FunctionSegmenter",
     "ModelSegmenter",
     "Segmenter",
+    "SegmenterLike",
     "as_segmenter",
+    "describe_failure",
 ]
+
+SegmenterName: TypeAlias = Literal["builtin", "ants"]
+InputKind: TypeAlias = Literal["tensor", "image", "array"]
+# What the function is called with depends on `FunctionSegmenter.takes`.
+SegmentingFunction: TypeAlias = Callable[..., ImageLike]
 
 
 class Segmenter:
@@ -33,26 +42,37 @@ class Segmenter:
     To add your own, wrap a function in `FunctionSegmenter`.
     """
 
-    def __call__(self, image: Any, name: str = "image") -> Array:
-        """`name` is the scan's file name without its ending, for results kept on disk."""
+    def __call__(self, image: ImageLike, name: str = "image") -> Array:
+        """Segment a scan.
+
+        Args:
+            image: A path, an array, a tensor, or a TorchIO, MONAI or nibabel image.
+            name: The scan's file name without its ending, for results that are kept on disk.
+
+        Returns:
+            `(I, J, K)` labels or a mask. A probability map is cut at one half.
+        """
         volume = as_volume(image)
         found = as_volume(self._segment(volume, name), "the segmentation")
         if is_fractional(found.data):
             found = found.holding(found.data > 0.5)
-        labels = getattr(self, "labels", None)
-        if labels is not None:
-            found = found.holding(np.isin(found.data, labels))
+        merged_labels = getattr(self, "labels", None)
+        if merged_labels is not None:
+            found = found.holding(np.isin(found.data, merged_labels))
         return on_grid(found, volume, "the segmentation")
 
-    def _segment(self, volume: Volume, name: str) -> Any:
+    def _segment(self, volume: Volume, name: str) -> ImageLike:
         raise NotImplementedError
+
+
+SegmenterLike: TypeAlias = Segmenter | SegmenterName | torch.nn.Module | SegmentingFunction
 
 
 @dataclass(frozen=True)
 class BuiltinSegmenter(Segmenter):
     """The cerebral cortex by `segment_tissues`."""
 
-    def _segment(self, volume: Volume, name: str) -> Any:
+    def _segment(self, volume: Volume, name: str) -> ImageLike:
         return segment_tissues(volume).cortex()
 
 
@@ -63,24 +83,18 @@ class AntsSegmenter(Segmenter):
     This is Atropos without priors, not the whole of `antsCorticalThickness.sh`.
     """
 
-    def _segment(self, volume: Volume, name: str) -> Any:
+    def _segment(self, volume: Volume, name: str) -> ImageLike:
         ants = require("ants", "ants")
         tissues = segment_tissues(volume)
         brain = tissues.labels > 0
         spacing = tuple(volume.grid.spacing)
-        image, mask = (
-            ants.from_numpy(data.astype(np.float32), spacing=spacing)
-            for data in (tissues.corrected, brain)
-        )
+        image = ants.from_numpy(tissues.corrected.astype(np.float32), spacing=spacing)
+        mask = ants.from_numpy(brain.astype(np.float32), spacing=spacing)
         # Atropos leaves its probability maps in the temporary folder.
-        with tempfile.TemporaryDirectory() as folder:
-            usual = tempfile.tempdir
-            tempfile.tempdir = folder
-            try:
-                found = ants.atropos(image, mask, i="Kmeans[3]", m="[0.1,1x1x1]", c="[3,0]", r=0)
-            finally:
-                tempfile.tempdir = usual
-        return (found["segmentation"].numpy() == 2) & cortical_region(brain, volume.affine)
+        with _own_temporary_folder():
+            found = ants.atropos(image, mask, i="Kmeans[3]", m="[0.1,1x1x1]", c="[3,0]", r=0)
+        grey: Array = found["segmentation"].numpy() == GREY
+        return grey & cortical_region(brain, volume.affine)
 
 
 @dataclass(frozen=True)
@@ -94,18 +108,21 @@ class FunctionSegmenter(Segmenter):
         labels: Labels to merge into one mask. By default Dice is the mean over all labels.
     """
 
-    function: Callable[[Any], Any]
-    takes: str = "tensor"
+    function: SegmentingFunction
+    takes: InputKind = "tensor"
     labels: Sequence[int] | None = None
 
     def __post_init__(self) -> None:
-        checks.choice("takes", self.takes, ("tensor", "image", "array"))
+        checks.choice("takes", self.takes, get_args(InputKind))
+        check_labels(self.labels)
 
-    def _segment(self, volume: Volume, name: str) -> Any:
+    def _segment(self, volume: Volume, name: str) -> ImageLike:
         tensor = volume.tensor()
         if self.takes == "image":
             return self.function(make_image(tensor, volume.affine.copy()))
-        return self.function(tensor if self.takes == "tensor" else tensor[0].numpy())
+        if self.takes == "array":
+            return self.function(tensor[0].numpy())
+        return self.function(tensor)
 
 
 @dataclass(frozen=True)
@@ -124,25 +141,31 @@ class ModelSegmenter(Segmenter):
     window: int | Sequence[int] | None = None
     labels: Sequence[int] | None = None
 
-    def _segment(self, volume: Volume, name: str) -> Any:
-        tensor = self.preprocess(volume.tensor()) if self.preprocess else volume.tensor()
-        batch = tensor[None].to(next(self.model.parameters(), tensor).device)
-        modes = {module: module.training for module in self.model.modules()}
-        self.model.eval()
-        try:
-            with torch.no_grad():
-                if self.window is None:
-                    logits = self.model(batch)[0]
-                else:
-                    infer = require("monai.inferers", "monai").sliding_window_inference
-                    logits = infer(batch, self.window, 1, self.model)[0]
-        finally:
-            for module, mode in modes.items():
-                module.training = mode
-        return (logits.argmax(0) if len(logits) > 1 else logits[0] > 0).as_subclass(torch.Tensor)
+    def __post_init__(self) -> None:
+        check_labels(self.labels)
+
+    def _segment(self, volume: Volume, name: str) -> ImageLike:
+        tensor = volume.tensor()
+        if self.preprocess is not None:
+            tensor = self.preprocess(tensor)
+        device = next(self.model.parameters(), tensor).device
+        with _evaluation_mode(self.model), torch.no_grad():
+            logits = self._infer(tensor[None].to(device))[0]
+        return logits.argmax(0) if len(logits) > 1 else logits[0] > 0
+
+    def _infer(self, batch: torch.Tensor) -> torch.Tensor:
+        logits: torch.Tensor
+        if self.window is None:
+            logits = self.model(batch)
+        else:
+            inferers = require("monai.inferers", "monai")
+            logits = inferers.sliding_window_inference(batch, self.window, 1, self.model)
+        # A MONAI tensor would bring along an affine that is not the scan's.
+        logits = logits.as_subclass(torch.Tensor)
+        return logits
 
 
-def as_segmenter(value: Any) -> Segmenter:
+def as_segmenter(value: object) -> Segmenter:
     """Accept a segmenter, `"builtin"`, `"ants"`, a network or a function."""
     if isinstance(value, Segmenter):
         return value
@@ -150,9 +173,50 @@ def as_segmenter(value: Any) -> Segmenter:
         return ModelSegmenter(value)
     if callable(value):
         return FunctionSegmenter(value)
-    if isinstance(value, str):
-        if checks.choice("segmenter", value, ("builtin", "ants")) == "builtin":
-            return BuiltinSegmenter()
-        require("ants", "ants")
-        return AntsSegmenter()
-    raise MotionError(f"a segmenter must be a Segmenter, a name or a callable, not {value!r}")
+    if not isinstance(value, str):
+        raise MotionError(f"a segmenter must be a Segmenter, a name or a callable, not {value!r}")
+    if checks.choice("segmenter", value, get_args(SegmenterName)) == "builtin":
+        return BuiltinSegmenter()
+    require("ants", "ants")
+    return AntsSegmenter()
+
+
+def describe_failure(error: Exception) -> str:
+    """One line about a failed segmentation, whoever's code raised it."""
+    first_line = str(error).strip().partition("\n")[0]
+    if isinstance(error, MotionError):
+        return first_line
+    return f"{type(error).__name__}: {first_line}"
+
+
+def check_labels(labels: Sequence[int] | None) -> None:
+    """Refuse labels, such as texts or a set, that would match no voxel and give an empty mask."""
+    if labels is None:
+        return
+    values = np.asarray(labels)
+    if not values.size or values.dtype.kind not in "biuf" or is_fractional(values):
+        raise MotionError(f"labels must be a list of whole numbers, not {labels!r}")
+
+
+@contextlib.contextmanager
+def _evaluation_mode(model: torch.nn.Module) -> Iterator[None]:
+    """Put a network in evaluation mode, and then each of its parts back in the mode it had."""
+    was_training = {module: module.training for module in model.modules()}
+    model.eval()
+    try:
+        yield
+    finally:
+        for module, training in was_training.items():
+            module.training = training
+
+
+@contextlib.contextmanager
+def _own_temporary_folder() -> Iterator[None]:
+    """Send all temporary files to a folder that is removed afterwards."""
+    usual = tempfile.tempdir
+    with tempfile.TemporaryDirectory() as folder:
+        tempfile.tempdir = folder
+        try:
+            yield
+        finally:
+            tempfile.tempdir = usual

@@ -9,13 +9,16 @@ from scipy import ndimage
 from ..._core.checks import Array
 from ..._core.errors import ImageError, warn
 from ..._core.volumes import ImageLike, Volume, as_volume
+from ..regions.blank import air_offset
+from ..regions.head import air_mask, foreground, head_mask
+from ..regions.morphology import box_around, interior
+from ..regions.resolution import coarse, fine
 from . import _suitability
 from ._bias_field import BiasField, fit_bias_field
 from ._brain_mask import centre_of_brain, coarse_brain, require_tissue, without_dura
-from ._classification import CSF, GREY, WHITE, classify, interior
+from ._classification import CSF, GREY, WHITE, classify, deep_part
 from ._cortical_region import cortical_region
 from ._intensity_levels import tissue_levels
-from .head_masks import air_mask, box_around, coarse, fine, foreground, head_mask
 
 __all__ = ["METHOD_VERSION", "Tissues", "segment_tissues", "tissues_from_labels"]
 
@@ -23,6 +26,12 @@ __all__ = ["METHOD_VERSION", "Tissues", "segment_tissues", "tissues_from_labels"
 METHOD_VERSION = 2
 
 _FEWEST_VOXELS = 100
+_FEWEST_SLICES = 8
+_COARSE_VOXEL = 2  # mm, of the grid on which the brain and the bias field are found
+_WHITE_LEVEL = 1000
+# The brain and the field are found in turn, until a round changes the field by under this factor.
+_SETTLED = 1.25
+_MOST_ROUNDS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,17 +57,19 @@ class Tissues:
         """
         volume = Volume(self.corrected, self.affine)
         spacing = volume.grid.spacing
-        box = box_around(self.labels > 0, 5, spacing)
+        box = box_around(self.labels > 0, margin=5, spacing=spacing)
         labels = self.labels[box]
-        cores = {
-            "csf": ndimage.binary_erosion(labels == CSF),
-            "gm": interior(labels == GREY, 1, 0.92, spacing) & self._cortex[box],
-            "wm": interior(labels == WHITE, 1.5, 0.85, spacing),
-        }
+        grey_core = interior(labels == GREY, reach=1, share=0.92, spacing=spacing)
+        cores = (
+            ("csf", CSF, ndimage.binary_erosion(labels == CSF)),
+            ("gm", GREY, grey_core & self._cortex[box]),
+            ("wm", WHITE, deep_part(labels == WHITE, spacing)),
+        )
         found = {}
-        for label, (name, core) in zip((CSF, GREY, WHITE), cores.items(), strict=True):
-            found[name] = np.zeros(self.labels.shape, bool)
-            found[name][box] = core if core.sum() >= _FEWEST_VOXELS else labels == label
+        for name, label, core in cores:
+            mask = np.zeros(self.labels.shape, bool)
+            mask[box] = core if core.sum() >= _FEWEST_VOXELS else labels == label
+            found[name] = mask
         head = head_mask(volume) | (self.labels > 0)
         return {**found, "head": head, "air": air_mask(volume, head)}
 
@@ -80,6 +91,9 @@ def segment_tissues(image: ImageLike) -> Tissues:
     Args:
         image: A path, an array, a tensor, or a TorchIO, MONAI or nibabel image.
 
+    Returns:
+        The corrected image and its labels, on the grid of `image`.
+
     Warns:
         MotionWarning: If the image is of another contrast or is a label map, or if its brain is
             cut off or lost in noise or bias.
@@ -88,10 +102,10 @@ def segment_tissues(image: ImageLike) -> Tissues:
         ImageError: If the image holds nothing like a human brain.
     """
     volume = as_volume(image)
-    if min(volume.data.shape) < 8 or volume.data.min() == volume.data.max():
+    if min(volume.data.shape) < _FEWEST_SLICES or volume.data.min() == volume.data.max():
         raise ImageError(f"no brain found: the image is constant or thin {volume.data.shape}")
     volume = _with_air_at_zero(volume)
-    small = coarse(volume, 2)
+    small = coarse(volume, _COARSE_VOXEL)
     require_tissue(small)
     wrong_kind = _suitability.wrong_kind(volume, small)
     if wrong_kind:
@@ -102,7 +116,7 @@ def segment_tissues(image: ImageLike) -> Tissues:
 
     spacing = volume.grid.spacing
     generous = (fine(brain, corrected.shape) > 0.5) & (corrected > 0)
-    box = box_around(generous, 6, spacing)
+    box = box_around(generous, margin=6, spacing=spacing)
     levels = tissue_levels(corrected[generous])
     relative = corrected[box] / levels.white
     labels = np.zeros(corrected.shape, np.uint8)
@@ -110,7 +124,8 @@ def segment_tissues(image: ImageLike) -> Tissues:
     if not wrong_kind:
         labels[box] = without_dura(labels[box], relative, volume.affine)
         _require_white_matter(labels)
-        if damage := _suitability.damage(labels[box], relative, bias[box], volume.affine):
+        damage = _suitability.damage(labels[box], relative, bias[box], volume.affine)
+        if damage:
             warn(f"the tissues and their metrics are unreliable, because {damage}")
     elif not (labels == WHITE).any():
         labels[generous] = WHITE
@@ -121,8 +136,8 @@ def tissues_from_labels(volume: Volume, labels: Array) -> Tissues:
     """Remove the bias field of a scan whose tissues (0 to 3, on its grid) are already known."""
     _require_white_matter(labels)
     volume = _with_air_at_zero(volume)
-    small = coarse(volume, 2)
-    brain = coarse(volume.holding(labels > 0), 2).data > 0.5
+    small = coarse(volume, _COARSE_VOXEL)
+    brain = coarse(volume.holding(labels > 0), _COARSE_VOXEL).data > 0.5
     field = fit_bias_field(small, brain)
     return _scaled(volume.data / field.on(labels.shape), labels, volume.affine)
 
@@ -130,8 +145,7 @@ def tissues_from_labels(volume: Volume, labels: Array) -> Tissues:
 def _with_air_at_zero(volume: Volume) -> Volume:
     """Float32 voxels without the negative offset of a z-scored scan or a CT."""
     data = np.ascontiguousarray(volume.data, np.float32)
-    air = min(float(np.median(data[[0, -1]])), 0)
-    data = data - air
+    data = data - air_offset(data)
     # Resampling leaves rounding errors in a stripped scan's zeros, which would count as CSF.
     data[data < 1e-5 * data.max()] = 0
     return volume.holding(data)
@@ -140,22 +154,21 @@ def _with_air_at_zero(volume: Volume) -> Volume:
 def _brain_and_field(small: Volume, *, must_find: bool) -> tuple[Array, BiasField]:
     """Each needs the other, so they are found in turn until the field hardly changes."""
     bright = foreground(small)
-    middle = centre_of_brain(small, bright, 60) & bright
+    middle = centre_of_brain(small, bright, radius=60) & bright
     bias = fit_bias_field(small, middle).on(middle.shape)
-    for _ in range(4):
-        brain = coarse_brain(small.holding(small.data / bias))
-        if brain is None and must_find:
+    for _ in range(_MOST_ROUNDS):
+        found = coarse_brain(small.holding(small.data / bias))
+        if found is None and must_find:
             raise ImageError(
                 "no brain could be parted from the head: it may be lost in noise or a bias field,"
                 " or this is no T1-weighted scan"
             )
-        if brain is None:
-            brain = middle
+        brain = middle if found is None else found
         field = fit_bias_field(small, brain, bias)
         previous = bias
         bias = field.on(brain.shape)
         low, high = np.percentile((bias / previous)[brain], (1, 99))
-        if high < 1.25 * low:
+        if high < _SETTLED * low:
             break
     return brain, field
 
@@ -169,4 +182,4 @@ def _scaled(corrected: Array, labels: Array, affine: Array) -> Tissues:
     white = float(np.median(corrected[labels == WHITE]))
     if white <= 0:
         raise ImageError("the white matter is zero: the labels do not belong to this scan")
-    return Tissues(corrected * (1000 / white), labels, affine)
+    return Tissues(corrected * (_WHITE_LEVEL / white), labels, affine)

@@ -51,6 +51,9 @@ def load_study(output: PathLike) -> Study:
 
     Returns:
         The results as they were measured then.
+
+    Raises:
+        FileError: If the folder holds no study's results.
     """
     path = Path(output) / "study.json"
     content = read_json(path)
@@ -69,7 +72,8 @@ def save_records(output: Path, records: list[Record]) -> None:
 def study_of(records: list[Record]) -> Study:
     """Arrange records as tables, with a warning if their tissue methods differ."""
     frame = require("pandas", "evaluation").DataFrame
-    methods = sorted({record["tissue_method"] or 0 for record in records} - {0})
+    used = {record["tissue_method"] for record in records}
+    methods = sorted(method for method in used if method is not None)
     if len(methods) > 1:
         warn(
             f"these results mix versions {methods} of the tissue method, whose values are not"

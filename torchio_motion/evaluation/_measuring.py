@@ -1,33 +1,13 @@
 """All metrics of a scan in one call, alone or against the still scan."""
 
-from collections.abc import Mapping
-from typing import Any
-
 from .._core.errors import MotionError
 from .._core.volumes import ImageLike
-from ._registration import displacement
 from .examination import Examination
 from .metrics.line_errors import Direction, LineErrors
 from .metrics.tissue import Convention
-from .pairs import Masks, Pair, label_dice
+from .pairs import Masks, Pair
 from .segmentation.given_labels import Labels
-from .segmentation.segmenters import Segmenter, as_segmenter
-
-__all__ = ["added_ripple", "compare", "failure", "line_errors", "paired_quality", "quality"]
-
-__all__ = [
-    "Examination",
-    "added_ripple",
-    "compare",
-    "displacement",
-    "distinct_names",
-    "failure",
-    "label_dice",
-    "line_errors",
-    "named_segmenters",
-    "paired_quality",
-    "quality",
-]
+from .segmentation.segmenters import SegmenterLike, as_segmenter
 
 
 def quality(
@@ -87,7 +67,11 @@ def paired_quality(
 
 
 def compare(
-    image: ImageLike, reference: ImageLike, segmenter: Any = "builtin", *, registered: bool = False
+    image: ImageLike,
+    reference: ImageLike,
+    segmenter: SegmenterLike = "builtin",
+    *,
+    registered: bool = False,
 ) -> dict[str, float]:
     """Dice, SSIM, PSNR and NRMSE of a scan against the same head's still scan.
 
@@ -167,30 +151,3 @@ def _pair(
     moved = Examination(image, "image", labels)
     still = Examination(reference, "reference", reference_labels)
     return Pair(moved, still, registered=registered, masks=masks)
-
-
-def failure(error: Exception) -> str:
-    """One line about a failed segmentation, whoever's code raised it."""
-    cause = str(error).strip().partition("\n")[0]
-    return cause if isinstance(error, MotionError) else f"{type(error).__name__}: {cause}"
-
-
-def named_segmenters(segmenters: Any) -> dict[str, Segmenter]:
-    """Accept one segmenter, a list, or a mapping from names."""
-    if not isinstance(segmenters, Mapping):
-        listed = segmenters if isinstance(segmenters, list | tuple) else [segmenters]
-        segmenters = distinct_names(
-            [
-                (s if isinstance(s, str) else getattr(s, "__name__", type(s).__name__), s)
-                for s in listed
-            ]
-        )
-    return {str(name): as_segmenter(value) for name, value in segmenters.items()}
-
-
-def distinct_names(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    names = [name for name, _ in pairs]
-    return {
-        name if names.count(name) == 1 else f"{name} ({i + 1})": value
-        for i, (name, value) in enumerate(pairs)
-    }

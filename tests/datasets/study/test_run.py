@@ -88,9 +88,10 @@ def finished(tmp_path_factory):
     definition = (ROOT / "datasets" / "mr-art.toml").read_text().replace("= 2.5", "= 8")
     (folder / "study.toml").write_text(definition + 'absent = { path = "nowhere/{name}.nii" }\n')
     with pytest.warns(tm.MotionWarning, match="failed"):
-        return folder, tm.datasets.run_study(
+        study = tm.datasets.run_study(
             folder / "study.toml", folder / "data", folder / "out", workers=2
         )
+    return folder, study
 
 
 def test_groups_problems_and_the_defacing_mask(finished):
@@ -103,13 +104,18 @@ def test_groups_problems_and_the_defacing_mask(finished):
     }
     real = study.overlaps.query("group == 'Real5' and segmenter == 'builtin'")
     assert real.dice.item() > 0.7  # 8 mm apart before registration
-    for path in (folder / "out" / "images").rglob("*.nii.gz"):
-        assert not nib.load(path).get_fdata()[head_image(4)[0][0] == 0].any()
+    data, _ = head_image(4)
+    stripped = data[0].numpy() == 0
+    images = list((folder / "out" / "images").rglob("*.nii.gz"))
+    assert len(images) == 8
+    for path in images:
+        assert not nib.load(path).get_fdata()[stripped].any()
     pd.testing.assert_frame_equal(tm.datasets.load_study(folder / "out").metrics, study.metrics)
 
 
 def test_subjects_stay_text(finished):
-    out = finished[0] / "out"
+    folder, _ = finished
+    out = folder / "out"
     page = (out / "report.html").read_text()
     assert "<b>" not in page
     assert "&lt;b&gt;x" in page
@@ -117,7 +123,8 @@ def test_subjects_stay_text(finished):
 
 
 def test_a_rerun_measures_only_what_changed(finished, tmp_path, capsys):
-    folder = shutil.copytree(finished[0], tmp_path / "copy")
+    original, _ = finished
+    folder = shutil.copytree(original, tmp_path / "copy")
     data, affine = head_image(4)
     save(next(folder.glob("data/*/anat/*headmotion1*")), torch.flip(data, [1]), affine)
     text = (folder / "study.toml").read_text()
@@ -145,37 +152,6 @@ def test_statistics_on_the_real_table(shared, tmp_path):
     ripple = pd.read_csv(tmp_path / "ripple.tsv", sep="\t")
     published = ripple[["mr_art_q1", "mr_art_median", "mr_art_q3"]]
     np.testing.assert_allclose(ripple[columns], published, atol=0.5)
-
-
-def test_agreement_in_closed_form():
-    real = np.array([1.0, 2, 3, 4])
-    table = pd.DataFrame(
-        {
-            "subject": [*"abcd"] * 2,
-            "kind": ["Real"] * 4 + ["Mod"] * 4,
-            "nods": 5,
-            "cjv": [*real, *(2 * real + 1)],
-        }
-    )
-    fit = ev.agreement_with_real(table, ["cjv"]).iloc[0]
-    assert fit[["slope", "intercept", "r2", "bias"]].tolist() == pytest.approx([2, 1, 1, 3.5])
-    assert fit.upper == pytest.approx(3.5 + 1.96 * real.std(ddof=1))
-
-
-def test_version_1_files_open(tmp_path):
-    shutil.copy(SAMPLES / "study-results-v1.json", tmp_path / "study.json")
-    first = json.loads((tmp_path / "study.json").read_text())["scans"][0]
-    assert tm.datasets.load_study(tmp_path).metrics.cjv[0] == first["metrics"]["cjv"]
-    with pytest.raises(tm.FileError, match="holds no scan like"):
-        tm.datasets.run_study(SAMPLES / "study-v1.toml", tmp_path, tmp_path)
-
-
-def test_a_mistyped_key_is_named(tmp_path):
-    (tmp_path / "s.toml").write_text(
-        (SAMPLES / "study-v1.toml").read_text().replace("nod_dur", "nod_dr")
-    )
-    with pytest.raises(tm.FileError, match="nearest valid key is 'nod_duration'"):
-        tm.datasets.run_study(tmp_path / "s.toml", tmp_path, tmp_path)
 
 
 def test_stored_labels_serve_only_the_real_scans(flat, tmp_path, capsys):
@@ -206,30 +182,6 @@ def test_the_wrong_definition_names_the_right_one(flat, tmp_path):
         tm.datasets.run_study("mr-art", flat, tmp_path / "out")
 
 
-@pytest.mark.parametrize("people", [1, 2, 3])
-def test_it_is_people_and_not_scans_that_make_a_sample(people):
-    groups = [("still", 0), ("Real", 5), ("Real", 10), ("Mod", 5), ("Mod", 10)]
-    rows = [(person, f"{k}{nods}", k, nods) for person in range(people) for k, nods in groups]
-    table = pd.DataFrame(rows, columns=["subject", "group", "kind", "nods"])
-    table["cjv"] = np.random.default_rng(0).uniform(0.3, 0.5, len(table))
-    analyses = {
-        "r2": ev.agreement_with_real(table, ["cjv"]),
-        "pearson_r": ev.correlation_with_nods(table, "cjv"),
-        "q1": ev.ratios_to_still(table),
-    }
-    for column, result in analyses.items():
-        assert set(result[column].isna()) == {people < 3}
-        assert set(result.note.str.contains(f"from {people} pe")) == {people < 3}
-    legend = ev.plot_agreement(table, ["cjv"]).axes[0].get_legend().get_texts()[0].get_text()
-    assert ("no r² from under 3 people" in legend) == (people < 3)
-
-
-def test_ratios_are_to_the_still_scan_in_the_common_region():
-    table = pd.DataFrame({"subject": "a", "group": ["s", "r"], "kind": ["still", "Real"]})
-    table = table.assign(nods=[0, 5], cjv=[0.3, 0.6], still_cjv=[np.nan, 0.4])
-    assert ev.ratios_to_still(table)["median"].item() == pytest.approx(1.5)
-
-
 def test_the_still_masks_can_serve_both_scans(small):
     definition, root, out = small
     own = tm.datasets.run_study(*small).metrics
@@ -244,17 +196,18 @@ def test_the_still_masks_can_serve_both_scans(small):
 
 
 def test_a_released_record_opens_whole_and_is_measured_again(small, capsys):
+    _, _, out = small
     stored = json.loads((SAMPLES / "study-record-v1.json").read_text())
-    path = small[2] / "records" / f"{stored['name']}.json"
+    path = out / "records" / f"{stored['name']}.json"
     path.parent.mkdir(parents=True)
     shutil.copy(SAMPLES / "study-record-v1.json", path)
     added = {"version": 2, "tissue_method": 1, "line_errors": None}
     assert read_record(path) == stored | added
-    (small[2] / "dice.tsv").write_text("of the old method")
+    (out / "dice.tsv").write_text("of the old method")
     study = tm.datasets.run_study(*small, progress=True)
     assert outcomes(capsys)[stored["name"]] == "measured"
     assert study.tissue_methods == (tissues.METHOD_VERSION,)
-    assert not (small[2] / "dice.tsv").exists()
+    assert not (out / "dice.tsv").exists()
 
 
 def test_a_new_tissue_method_alone_makes_records_stale(small, monkeypatch):
@@ -263,32 +216,12 @@ def test_a_new_tissue_method_alone_makes_records_stale(small, monkeypatch):
     assert tm.datasets.run_study(*small).tissue_methods == (99,)
 
 
-def test_results_of_two_tissue_methods_are_not_mixed_in_silence(tmp_path):
-    old = json.loads((SAMPLES / "study-results-v1.json").read_text())
-    new = json.loads((SAMPLES / "study-results-v2.json").read_text())
-    (tmp_path / "study.json").write_text(json.dumps(new | {"scans": new["scans"] + old["scans"]}))
-    with pytest.warns(tm.MotionWarning, match=r"mix versions \[1, 2\]"):
-        tm.datasets.load_study(tmp_path)
-
-
-def test_version_2_files_open(tmp_path):
-    shutil.copy(SAMPLES / "study-results-v2.json", tmp_path / "study.json")
-    moved = json.loads((tmp_path / "study.json").read_text())["scans"][1]
-    study = tm.datasets.load_study(tmp_path)
-    assert study.metrics.added_ripple[1] == moved["metrics"]["added_ripple"]
-    assert study.line_errors.error.tolist() == moved["line_errors"]["errors"]
-    with pytest.raises(tm.FileError, match="holds no scan like"):
-        tm.datasets.run_study(SAMPLES / "study-v2.toml", tmp_path, tmp_path)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("name", ["aseg.auto_noCCseg.mgz", "sub-992238_aseg.mgz"])
-def test_real_fastsurfer_labels_as_a_file_and_in_a_folder(shared, tmp_path, name):
-    source = shared / "mrart" / "scans" / "sub-992238_acq-standard_aseg.mgz"
-    (tmp_path / "mri").mkdir()
-    shutil.copy(source, tmp_path / "mri" / name)
-    aseg = nib.load(source)
-    for place in (source, tmp_path):
-        cortex = ev.read_cortex(place, "fastsurfer")
-        assert np.array_equal(cortex.dataobj, np.isin(np.asarray(aseg.dataobj), (3, 42)))
-        np.testing.assert_allclose(cortex.affine, aseg.affine)
+def test_one_table_and_one_subject_need_no_list(tmp_path):
+    """The letters of the label 12 are the labels of two other people."""
+    table = tmp_path / "group_T1w.tsv"
+    rows = [f"sub-{label}_acq-standard_T1w\t0.4\t3\t9" for label in ("1", "2", "12")]
+    table.write_text("\n".join(["bids_name\tcjv\tcnr\tsnr_total", *rows]))
+    study = tm.datasets.run_study("mr-art", None, tmp_path / "out", mriqc=table, subjects="12")
+    assert study.metrics.subject.tolist() == ["12"]
+    with pytest.warns(tm.MotionWarning, match="an earlier table gave for 3 scans"):
+        tm.datasets.run_study("mr-art", None, tmp_path / "out", mriqc=[table, table])

@@ -1,5 +1,6 @@
 """The error of each k-space line shows when the head moved."""
 
+import functools
 import json
 
 import nibabel as nib
@@ -17,6 +18,7 @@ def nifti(data, affine):
     return nib.Nifti1Image(np.asarray(data)[0], affine)
 
 
+@functools.cache
 def nodded(phase_encode="AP"):
     """The still and the moved voxels, and their affine, for one nod around `NOD_TIME`."""
     data, affine = head_image(3)

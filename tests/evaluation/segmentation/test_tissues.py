@@ -22,6 +22,7 @@ def template():
     return tm.datasets.mni_head(2)
 
 
+@functools.cache
 def voxels():
     """The template with white matter at about 1."""
     data = template().t1.data[0].numpy()
@@ -50,12 +51,20 @@ def with_contrast(csf, grey, white):
 
 def contrast_metrics(tissues):
     masks = tissues.masks()
-    arguments = tissues.corrected, masks["gm"], masks["wm"]
-    return ev.cjv(*arguments), ev.cnr(*arguments)
+    grey = masks["gm"]
+    white = masks["wm"]
+    return ev.cjv(tissues.corrected, grey, white), ev.cnr(tissues.corrected, grey, white)
 
 
 def cjv(image):
-    return contrast_metrics(ev.segment_tissues(image))[0]
+    tissues = ev.segment_tissues(image)
+    masks = tissues.masks()
+    return ev.cjv(tissues.corrected, masks["gm"], masks["wm"])
+
+
+@functools.cache
+def cjv_with_noise(sd):
+    return cjv(as_image(with_noise(voxels(), sd)))
 
 
 def test_the_tissues_match_the_templates_own_maps():
@@ -65,17 +74,17 @@ def test_the_tissues_match_the_templates_own_maps():
 
 
 def test_a_strong_bias_field_hardly_changes_cjv():
-    still = with_noise(voxels(), 0.02)
+    still = with_noise(voxels(), 0.03)
     x, y, z = coordinates(still.shape)
     tilt = np.exp(0.5 * x + 0.4 * y - 0.4 * z)
     dome = 0.5 + np.exp(-(x**2 + y**2 + z**2) / 0.5)
-    expected = cjv(as_image(still))
+    expected = cjv_with_noise(0.03)
     for field in (tilt, dome):
         assert cjv(as_image(still * field)) == pytest.approx(expected, rel=0.05)
 
 
 def test_noise_raises_cjv_steadily():
-    values = [cjv(as_image(with_noise(voxels(), sd))) for sd in (0.01, 0.03, 0.05, 0.08)]
+    values = [cjv_with_noise(sd) for sd in (0.01, 0.03, 0.05, 0.08)]
     assert np.all(np.diff(values) > 0.03)
 
 
@@ -167,7 +176,7 @@ def test_simulated_nods_are_as_strong_as_real_ones(shared):
     still = tio.ScalarImage(tensor=scan.get_fdata(dtype=np.float32)[None], affine=scan.affine)
     tissues = ev.segment_tissues(still)
     assert_agrees_with_aseg(tissues, shared / "scans" / "aomic_sub-0001_aseg.mgz")
-    before = contrast_metrics(tissues)[0]
+    before, _ = contrast_metrics(tissues)
     # The quartiles of MR-ART's people, of which the lower ones are also our targets.
     for count, low, high in ((5, 1.18, 1.43), (10, 1.35, 1.65)):
         assert low < cjv(tm.NodMotion(count, preserve_zeros=True)(still)) / before < high

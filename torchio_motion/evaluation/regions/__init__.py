@@ -1,0 +1,1 @@
+"""Masks that need no knowledge of tissues: the head, the air and the blanked frame."""
