@@ -72,11 +72,9 @@ def test_a_moving_point_returns_to_its_still_width(reconstruct):
     corrected = reconstruct(moving, AFFINE, SHAPE, MOTION, **options)
     blurred = reconstruct(moving, AFFINE, SHAPE, **options)
     np.testing.assert_allclose(point_width(corrected.image), point_width(still.image), rtol=0.15)
-    assert (
-        corrected.image.argmax()
-        == still.image.argmax()
-        == np.ravel_multi_index((12, 12, 12), SHAPE)
-    )
+    middle = np.ravel_multi_index((12, 12, 12), SHAPE)
+    assert corrected.image.argmax() == middle
+    assert still.image.argmax() == middle
     assert blurred.image.max() < 0.2 * corrected.image.max()
     assert still.lost == 0
     assert (corrected.lost > 0.1) == (reconstruct is pet.reconstruct_rebinned)
