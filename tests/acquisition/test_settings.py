@@ -38,7 +38,15 @@ def from_sidecar(folder, content, **changes):
 
 @pytest.mark.parametrize("name", tm.acquisition.PRESETS)
 def test_a_new_repetition_time_spaces_the_shots_of_any_preset(name):
-    assert shot_spacing(Acquisition.preset(name, repetition_time=3)) == pytest.approx(3)
+    scan = Acquisition.preset(name, repetition_time=3, duration=None)
+    assert shot_spacing(scan) == pytest.approx(3)
+
+
+def test_a_new_repetition_time_lengthens_a_preset_that_has_one():
+    slower = Acquisition.preset("mr-art-mprage", repetition_time=4.6)
+    usual = Acquisition.preset("mr-art-mprage")
+    assert shot_spacing(slower) == pytest.approx(2 * shot_spacing(usual))
+    assert tm.NodMotion(1, acquisition=slower).onsets == [316]
 
 
 def test_a_preset_and_its_copies_fit_a_small_image_in_silence():
@@ -59,6 +67,7 @@ def test_a_preset_and_its_copies_fit_a_small_image_in_silence():
     "make",
     [
         lambda: Acquisition(duration=316, repetition_time=3),
+        lambda: Acquisition.preset("mr-art", repetition_time=3),
         lambda: pickle.loads(pickle.dumps(Acquisition(duration=316, repetition_time=3))),
         lambda: Acquisition.preset("mr-art-mprage", duration=316, repetition_time=3),
         lambda: dataclasses.replace(Acquisition.preset("mr-art-mprage"), repetition_time=3),

@@ -188,18 +188,20 @@ class Acquisition(Record):
 
         Args:
             name: One of `acquisition.PRESETS`.
-            **changes: Settings that replace the preset's. A new `repetition_time` also takes the
-                place of the preset's `duration`, so the scan time then depends on the image.
+            **changes: Settings that replace the preset's. If the preset has both a `duration` and a
+                `repetition_time`, a new `repetition_time` changes the duration in proportion.
         """
         settings = PRESET_SETTINGS[checks.choice("preset", name, PRESETS, AcquisitionError)].copy()
         new_repetition_time = changes.get("repetition_time")
-        retimed = new_repetition_time not in (None, settings.get("repetition_time"))
-        if retimed:
-            settings["duration"] = None
+        own_repetition_time = settings.get("repetition_time")
+        own_duration = settings.get("duration")
         settings.update(changes)
         acquisition = cls(**settings)
-        if retimed or (new_repetition_time and "duration" in changes):
-            return acquisition
+        if new_repetition_time and ("duration" in changes or not own_repetition_time):
+            return acquisition  # which warns if the two disagree on an image
+        if new_repetition_time and own_repetition_time and own_duration:
+            settings["duration"] = own_duration * new_repetition_time / own_repetition_time
+            acquisition = cls(**settings)
         return acquisition._fit_to_any_image()
 
     @classmethod
