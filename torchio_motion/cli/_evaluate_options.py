@@ -141,4 +141,5 @@ def timing(arguments: argparse.Namespace, axis: int) -> Acquisition | None:
     path = sidecar(arguments)
     if path is None:
         return None
-    return Acquisition.from_sidecar(path, phase_encode="ijk"[axis])
+    voxel_axis = checks.choice("axis", "ijk"[axis], DIRECTIONS)
+    return Acquisition.from_sidecar(path, phase_encode=voxel_axis)

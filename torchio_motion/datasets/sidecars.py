@@ -36,7 +36,7 @@ _VOXEL_AXES: tuple[Direction, ...] = ("i", "j", "k")
 
 def no_motion(scan: Scan) -> TrajectoryMotion:
     """The transform that stands for a scan which `p` has skipped. It returns the input's values."""
-    # Any direction will do, except one along an axis of length 1.
+    # The direction does not matter, but it must not run along an axis of length 1.
     longest_axis = int(np.argmax(scan.data.shape[1:]))
     return TrajectoryMotion(acquisition=Acquisition(_VOXEL_AXES[longest_axis]), reference="none")
 

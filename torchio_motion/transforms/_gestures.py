@@ -18,7 +18,7 @@ from ._gesture import Gesture
 Kind: TypeAlias = Literal["nod", "shake", "step", "drift", "tremor", "trace"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 
-# Any size will do, since the gesture is scaled afterwards.
+# These sizes are arbitrary, since the gesture is scaled afterwards.
 _TURN_RADIANS = 0.1
 _EVENT_DEGREES = 10
 # The pivot in the neck, in mm along R, A and S from the centre of the image.
@@ -129,7 +129,9 @@ def _tremor(rng: np.random.Generator, timing: Timing, neck: Array) -> Gesture:
 
 def _moves(rng: np.random.Generator, count: int) -> Array:
     """`(count, 6)` rotation vectors in radians and shifts in mm."""
-    return _TURN_RADIANS * rng.normal(size=(count, 6)) * np.array(_AXIS_WEIGHTS)
+    moves = _TURN_RADIANS * rng.normal(size=(count, 6))
+    moves *= _AXIS_WEIGHTS
+    return moves
 
 
 def _window(trace: Trajectory, rng: np.random.Generator, timing: Timing) -> Gesture:

@@ -49,5 +49,5 @@ def moved(image: object, fixed: FixedMotionTransform | None) -> torch.Tensor:
         return data
     result = MetaTensor(data)
     if isinstance(image, MetaTensor):
-        result.copy_meta_from(image)
+        result.copy_meta_from(image)  # type: ignore[no-untyped-call]  # MONAI gives it no types
     return result

@@ -78,9 +78,9 @@ class PopulationNodMotion(RandomScanTransform):
 
     def _person(self, rng: np.random.Generator) -> TrajectoryMotion:
         acquisition = with_new_noise(as_acquisition(self.acquisition), rng)
-        options = self._drawn_options(rng)
+        effects = self._drawn_effects(rng)
         trajectory = self._nodding(rng, acquisition.known_duration)
-        return TrajectoryMotion(trajectory, acquisition, self.reference or "aligned", **options)
+        return self._drawn_scan(trajectory, acquisition, effects, usual_reference="aligned")
 
     def _nodding(self, rng: np.random.Generator, duration: float) -> Trajectory:
         size_factor, length_factor, slip_factor = np.exp(self.spread * rng.normal(size=3))

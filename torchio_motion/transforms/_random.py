@@ -10,10 +10,12 @@ from .._core.errors import warn
 from ..acquisition import Acquisition
 from ..acquisition.acquisition import AcquisitionLike, as_acquisition
 from ..compensation import FieldControl, Gating, ProspectiveCorrection
-from ..plan import REFERENCES, Reference, Step
+from ..motion import Trajectory
+from ..plan import REFERENCES, Effects, Reference, Step
 from ._effects import TransformWithEffects
 from ._options import ScanOptions
 from ._two_halves import RandomMotionTransform
+from .fixed import TrajectoryMotion
 
 _NOISE_SEEDS = 2**31
 
@@ -50,15 +52,29 @@ class RandomScanTransform(TransformWithEffects, RandomMotionTransform):
                     f" {type(self).__name__}, where each draw has noise of its own"
                 )
 
-    def _drawn_options(self, rng: np.random.Generator) -> ScanOptions:
-        """The keywords for one draw, with a new seed for each of our noisy steps."""
+    def _drawn_scan(
+        self,
+        trajectory: Trajectory,
+        acquisition: Acquisition,
+        effects: Effects,
+        usual_reference: Reference,
+    ) -> TrajectoryMotion:
+        reference = self.reference or usual_reference
+        return TrajectoryMotion(
+            trajectory, acquisition, reference, preserve_zeros=self.preserve_zeros, **effects
+        )
+
+    def _drawn_effects(self, rng: np.random.Generator) -> Effects:
+        """The effects for one draw, with a new seed for each of our noisy steps."""
         steps: list[Step] = []
         for step in self.compensation or ():
             if _has_seed(step):
                 steps.append(dataclasses.replace(step, seed=int(rng.integers(_NOISE_SEEDS))))
             else:
                 steps.append(step)
-        return {**self.effects, "compensation": steps, "preserve_zeros": self.preserve_zeros}
+        effects = self.effects
+        effects["compensation"] = steps
+        return effects
 
 
 def with_new_noise(acquisition: Acquisition, rng: np.random.Generator) -> Acquisition:

@@ -137,8 +137,8 @@ class RandomHeadMotion(RandomScanTransform):
                 lambda attempt: draw_gesture(kind, generator, attempt, timing, self.traces)
             )
         acquisition = with_new_noise(acquisition, generator)
-        options = self._drawn_options(generator)
-        return TrajectoryMotion(trajectory, acquisition, self.reference or "none", **options)
+        effects = self._drawn_effects(generator)
+        return self._drawn_scan(trajectory, acquisition, effects, usual_reference="none")
 
     def sample(self, image: tio.Image | torch.Tensor) -> TrajectoryMotion:
         """`draw` for a TorchIO image or a tensor, following `torch.manual_seed`."""

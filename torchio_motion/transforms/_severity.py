@@ -127,7 +127,8 @@ class SeveritySearch:
         return _Fit(gesture, scale, offset, trial.error)
 
     def _world_poses(self, gesture: Gesture, scale: float, offset: Array) -> Array:
-        return self._to_world @ gesture.matrices(scale) @ offset @ self._to_image
+        poses: Array = self._to_world @ gesture.matrices(scale) @ offset @ self._to_image
+        return poses
 
 
 def _in_step(offset: Array, known_scale: float) -> Callable[[float], Array]:

@@ -1,6 +1,6 @@
 """Nods with random number, size, length and timing."""
 
-from typing import Unpack
+from typing import Unpack, cast
 
 import numpy as np
 import torch
@@ -110,7 +110,10 @@ class RandomNodMotion(RandomScanTransform):
         duration = self.acquisition.known_duration
         onsets = jittered(evenly_spaced(count, duration), length, duration, self.jitter, rng)
         acquisition = with_new_noise(self.acquisition, rng)
-        options: NodOptions = {**self._drawn_options(rng), "reference": self.reference or "none"}
+        # Every key of `Effects` is one of `NodOptions`, and the others may be left out.
+        options = cast(NodOptions, self._drawn_effects(rng))
+        options["reference"] = self.reference or "none"
+        options["preserve_zeros"] = self.preserve_zeros
         options.update(extra)
         drawn = NodMotion(
             count, degrees, length, acquisition, onsets=onsets, profile=self.profile, **options
