@@ -116,7 +116,8 @@ def test_grappa_against_pygrappa_on_a_real_slice(shared):
     whole = np.load(shared / "kspace" / "sigpy_brain_8ch_ksp.npy")
     truth = whole[:, 103:127, 78:102]  # the fully sampled centre
     holed = truth.copy()
-    holed[:, 1:7:2] = holed[:, 19::2] = 0
+    holed[:, 1:7:2] = 0
+    holed[:, 19::2] = 0
     ours = tm.kspace.grappa(holed[:, :, None], 2, 11, 1e-3)[:, :, 0].numpy()
     theirs = pygrappa.grappa(holed, truth[:, 7:18], (3, 5), coil_axis=0, lamda=0.01)
     gaps = np.s_[:, [1, 3, 5, 19, 21], 2:-2]
