@@ -154,15 +154,14 @@ class ModelSegmenter(Segmenter):
         return logits.argmax(0) if len(logits) > 1 else logits[0] > 0
 
     def _infer(self, batch: torch.Tensor) -> torch.Tensor:
-        logits: torch.Tensor
         if self.window is None:
             logits = self.model(batch)
         else:
             inferers = require("monai.inferers", "monai")
             logits = inferers.sliding_window_inference(batch, self.window, 1, self.model)
         # A MONAI tensor would bring along an affine that is not the scan's.
-        logits = logits.as_subclass(torch.Tensor)
-        return logits
+        plain: torch.Tensor = logits.as_subclass(torch.Tensor)
+        return plain
 
 
 def as_segmenter(value: object) -> Segmenter:
