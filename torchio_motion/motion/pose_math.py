@@ -1,12 +1,12 @@
 """Rigid poses as Euler angles, rotation matrices and 4x4 matrices."""
 
 import numpy as np
-import torch
-from scipy.spatial.transform import Rotation
 
 from .._core.checks import Array
+from . import _quaternions
 
 __all__ = [
+    "after",
     "apply",
     "euler_degrees",
     "from_rotation_vectors",
@@ -55,30 +55,37 @@ def euler_degrees(rotations: Array) -> Array:
 
 
 def rotation_vectors(rotations: Array) -> Array:
-    """Axis times angle in radians, for `(N, 3, 3)` matrices."""
-    vectors: Array = Rotation.from_matrix(np.array(rotations)).as_rotvec()
-    return vectors
+    """Axis times angle in radians, for `(..., 3, 3)` matrices."""
+    quaternions = _quaternions.from_matrices(np.reshape(rotations, (-1, 3, 3)))
+    return _quaternions.to_vectors(quaternions).reshape(np.shape(rotations)[:-1])
 
 
 def from_rotation_vectors(vectors: Array) -> Array:
     """The inverse of `rotation_vectors`."""
-    rotations: Array = Rotation.from_rotvec(np.array(vectors)).as_matrix()
-    return rotations
+    return _quaternions.to_matrices(_quaternions.from_vectors(np.asarray(vectors, float)))
 
 
 def rigid(rotations: Array, translation: Array, center: Array) -> Array:
     """4x4 matrices of `x' = R (x - c) + c + t`."""
     matrices = np.zeros((*rotations.shape[:-2], 4, 4))
     matrices[..., :3, :3] = rotations
-    matrices[..., :3, 3] = center - rotations @ center + translation
+    # One product of a tall matrix is many times faster than a product for each pose.
+    turned_center = (rotations.reshape(-1, 3) @ center).reshape(rotations.shape[:-1])
+    matrices[..., :3, 3] = center - turned_center + translation
     matrices[..., 3, 3] = 1
     return matrices
 
 
 def from_vectors(vectors: Array, translation: Array, center: Array | None = None) -> Array:
     """`rigid` from `(..., 3)` rotation vectors, by default about the origin."""
-    turns = from_rotation_vectors(vectors.reshape(-1, 3)).reshape(*vectors.shape, 3)
+    turns = from_rotation_vectors(vectors)
     return rigid(turns, translation, np.zeros(3) if center is None else center)
+
+
+def after(matrices: Array, first: Array) -> Array:
+    """`matrices @ first` for one square matrix `first`, as a single fast product."""
+    product: Array = matrices.reshape(-1, len(first)) @ first
+    return product.reshape(matrices.shape)
 
 
 def inverse(matrices: Array) -> Array:
@@ -112,12 +119,9 @@ def turned(degrees: Array, vectors: Array) -> Array:
             piece = slice(start, start + _CHUNK)
             result[piece] = turned(degrees[piece], vectors[piece])
         return result
-    # torch's sine is vectorised in double precision, and NumPy's is not.
-    radians = torch.from_numpy(np.radians(degrees.T, order="C"))
+    cosines, sines = _quaternions.cos_and_sin(np.radians(degrees.T, order="C"))
     components = list(vectors.T)
-    for angle, (first, second) in zip(radians, _PLANES, strict=True):
-        cos = angle.cos().numpy()
-        sin = angle.sin().numpy()
+    for cos, sin, (first, second) in zip(cosines, sines, _PLANES, strict=True):
         x = components[first]
         y = components[second]
         components[first] = cos * x - sin * y

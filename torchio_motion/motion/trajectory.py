@@ -10,7 +10,7 @@ from .._core import checks
 from .._core.checks import Array, ArrayLike, PlainData
 from .._core.errors import TrajectoryError
 from .._core.grid import Grid
-from . import pose_math
+from . import _quaternions, pose_math
 from .series import Series, warn_if_short
 
 __all__ = [
@@ -263,19 +263,30 @@ class Trajectory(Series):
     def _interpolate(self, times: Array) -> tuple[Array, Array]:
         """Rotation matrices and translations at any times."""
         before = np.maximum(np.searchsorted(self.times, times, side="right") - 1, 0)
-        turns = pose_math.rotation_matrices(self.degrees[before])
-        shifts = self.translation[before]
-        between = (times > self.times[before]) & (before < len(self) - 1)
-        if self.interpolation == "linear" and between.any():
-            start = before[between]
-            end = start + 1
-            elapsed = times[between] - self.times[start]
-            fraction = (elapsed / (self.times[end] - self.times[start]))[:, None]
-            arc = turns[between].swapaxes(1, 2) @ pose_math.rotation_matrices(self.degrees[end])
-            partial_arc = pose_math.rotation_vectors(arc) * fraction
-            turns[between] @= pose_math.from_rotation_vectors(partial_arc)
-            shifts[between] += fraction * (self.translation[end] - self.translation[start])
+        last = len(self) - 1
+        between = (times > self.times[before]) & (before < last)
+        samples, places = _covering(before, len(self))
+        shifts = self.translation.take(before, axis=0)
+        if self.interpolation == "hold" or not between.any():
+            turns = pose_math.rotation_matrices(self.degrees[samples])
+            return turns.take(places, axis=0), shifts
+        following = np.minimum(samples + 1, last)
+        intervals = self.times[following] - self.times[samples]
+        elapsed = times - self.times[before]
+        fractions = np.divide(elapsed, intervals[places], out=np.zeros(len(times)), where=between)
+        starts = _quaternions.from_degrees(self.degrees[samples])
+        ends = _quaternions.from_degrees(self.degrees[following])
+        turns = _quaternions.to_matrices(_quaternions.along_arcs(starts, ends, places, fractions))
+        steps = self.translation[following] - self.translation[samples]
+        shifts += fractions[:, None] * steps.take(places, axis=0)
         return turns, shifts
+
+
+def _covering(rows: Array, count: int) -> tuple[Array, Array]:
+    """Row numbers below `count` that cover `rows`, and the place of each of `rows` among them."""
+    if len(rows) < count:
+        return rows, np.arange(len(rows))
+    return np.arange(count), rows
 
 
 TrajectoryLike: TypeAlias = Trajectory | PlainData
