@@ -5,6 +5,7 @@ import pytest
 
 import torchio_motion as tm
 from tests.support import head_image
+from torchio_motion.transforms._gestures import _looped_at
 
 FOLLOW = tm.ProspectiveCorrection(0.05, 0.1)
 SCAN = tm.Acquisition("AP", 61.7)
@@ -80,3 +81,14 @@ def test_motion_goes_on_while_lines_are_read_again(kind):
 def test_a_plain_draw_has_one_pose_for_each_plane(kind):
     data, _ = head_image(4)
     assert len(draw(0, kinds=kind).trajectory) == data.shape[2]
+
+
+def test_a_short_trace_is_played_back_and_forth_as_loop_plays_it():
+    rng = np.random.default_rng(0)
+    times = 5 + rng.uniform(0.5, 2, 9).cumsum()
+    trace = tm.Trajectory(times, rng.normal(size=(9, 3)), rng.normal(size=(9, 3)), frame="image")
+    moments = np.sort(rng.uniform(0, 80, 50))
+    expected = tm.motion.loop(trace, 80).at(moments)
+    found = _looped_at(trace, moments)
+    np.testing.assert_allclose(found.degrees, expected.degrees, atol=1e-10)
+    np.testing.assert_allclose(found.translation, expected.translation, atol=1e-10)

@@ -6,71 +6,163 @@ still one. `C` is measured on a few slices of the image itself, and the displace
 points drawn from its edges.
 """
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 import torch
 
 from .._core.checks import Array
 from ..motion import pose_math
+from ..plan.alignment import phase_frame
 from ..plan.encoding import Encoding
 
 __all__ = ["HarmModel"]
 
 _SLICES = 6
-_POINTS = 24
+_POINTS_PER_STACK = 12
 # An error in quadrature shows in a magnitude image only where the object is dark.
 _QUADRATURE = 0.5
 _CALIBRATION = 0.85  # simulated over predicted error, on the heads of benchmarks/severity.py
+# `C` is tabulated at zero and at these displacements, in units of the smallest voxel size.
+_DISTANCES = np.append(0, np.geomspace(0.2, 64, 24))
+_EDGE_WIDTH = 2  # voxels
+_IDENTITY = np.eye(4)
+_ROUNDING = 1e-16  # a smaller squared error is none
+_TINY = 1e-30  # keeps a division finite in a blank image
+
+
+class _Stack(NamedTuple):
+    """What a few parallel slices that contain the phase axis say about the image.
+
+    Attributes:
+        table: `(N, V)` values of `C`, for each FFT bin of the phase axis and each distance.
+        voxels: `(M, 3)` indices of points on edges, along the encoding's axes.
+        has_edges: Whether the slices show anything.
+    """
+
+    table: Array
+    voxels: Array
+    has_edges: bool
 
 
 class HarmModel:
+    """Predicts the error that any motion causes in one image.
+
+    Args:
+        volume: `(I, J, K)` floating-point or complex voxels.
+        encoding: It gives the grid and the phase axis.
+    """
+
     def __init__(self, volume: torch.Tensor, encoding: Encoding) -> None:
-        """`volume` is `(I, J, K)`."""
-        view = volume.detach().permute(encoding.axes)
-        spacing = encoding.grid.spacing[list(encoding.axes)]
-        self._reach = np.append(0, np.geomspace(0.2 * spacing.min(), 64 * spacing.min(), 24))
-        tables = []
-        places = []
-        weights = []
+        distances = _DISTANCES * encoding.grid.spacing.min()
+        stacks = []
         for cut, kept in ((1, 2), (2, 1)):
-            if view.shape[kept] == 1 and view.shape[cut] > 1:
-                continue
-            picks = np.unique(((np.arange(_SLICES) + 0.5) / _SLICES * view.shape[cut]).astype(int))
-            slices = torch.stack([view.select(cut, int(i)) for i in picks]).cpu()
-            slices = slices.abs() if slices.is_complex() else slices - slices.min().clamp(max=0)
-            slices = slices / slices.max().clamp(min=1e-30)
-            power = (torch.fft.fft2(slices).abs() ** 2).sum(dim=0).double().numpy()
-            waves = np.cos(np.outer(encoding.frequencies(kept) / spacing[kept], self._reach))
-            tables.append(np.einsum("pq,qv->pv", power, waves) / max(power.sum(), 1e-30))
-            edges = (slices - slices.roll(2, 1)) ** 2 + (slices - slices.roll(2, 2)) ** 2
-            total = edges.double().flatten().cumsum(0).numpy()
-            at = np.searchsorted(
-                total, (np.arange(_POINTS // 2) + 0.5) / (_POINTS // 2) * total[-1]
-            )
-            index = np.empty((len(at), 3))
-            which, index[:, 0], index[:, kept] = np.unravel_index(at, edges.shape)
-            index[:, cut] = picks[which]
-            places.append(index)
-            weights.append(float(total[-1] > 0))
-        self._table = np.tensordot(weights, tables, 1) / max(sum(weights), 1)
-        self._points = pose_math.apply(encoding.affine, np.concatenate(places))
-        phase = np.linalg.inv(encoding.affine)[0, :3]
-        self._direction = phase / np.linalg.norm(phase)
-        self._k = encoding.frequencies(0)[:, None] * np.linalg.norm(phase)
+            if encoding.shape[kept] > 1 or encoding.shape[cut] == 1:
+                stacks.append(_measure(volume.detach(), encoding, cut, kept, distances))
+        tables = [stack.table for stack in stacks if stack.has_edges]
+        table = np.mean(tables, axis=0) if tables else np.zeros_like(stacks[0].table)
+        squares = distances**2
+        slopes = np.diff(table) / np.diff(squares)
+        self._still = np.ascontiguousarray(table[:, 0])
+        self._bends = np.ascontiguousarray(-np.diff(slopes, append=0).T)
+        self._knots = squares[1:]
+        self._opposite = -np.arange(len(table))
+        voxels = np.concatenate([stack.voxels for stack in stacks])
+        points = pose_math.apply(encoding.affine, voxels)
+        self._points = np.column_stack([points, np.ones(len(points))])
+        self._axes, self._frequencies = phase_frame(encoding)
 
     def error(self, poses: Array) -> float:
-        """Given one world pose for each FFT bin of the phase axis."""
-        here = pose_math.apply(poses, self._points) - self._points
-        opposite = np.roll(here[::-1], 1, axis=0)
-        between = self._correlation(here - opposite)
-        still = self._table[:, :1]
-        in_phase = 1.5 * still + 0.5 * between - 2 * self._correlation(here)
-        total = in_phase + _QUADRATURE * 0.5 * (still - between)
-        return _CALIBRATION * float(np.sqrt(max(total.mean(axis=1).sum(), 0)))
+        """The relative L2 error, given `(N, 4, 4)` world poses for the phase axis's FFT bins."""
+        gaps = (self._axes @ (poses - _IDENTITY)[:, :3]).transpose(2, 1, 0)
+        from_still = self._lost(gaps)
+        from_opposite = self._lost(gaps - gaps[:, :, self._opposite])
+        # Of the whole squared error, half of what opposite planes lose lies in quadrature.
+        squared = 2 * from_still - (1 - _QUADRATURE) * from_opposite / 2
+        if squared < _ROUNDING:
+            return 0.0
+        return _CALIBRATION * math.sqrt(squared)
 
-    def _correlation(self, moved: Array) -> Array:
-        along = moved @ self._direction
-        across = np.maximum((moved**2).sum(axis=2) - along**2, 0)
-        place = np.interp(across, self._reach**2, np.arange(len(self._reach)))
-        low = np.minimum(place.astype(int), len(self._reach) - 2)
-        below, above = (np.take_along_axis(self._table, i, axis=1) for i in (low, low + 1))
-        return np.cos(self._k * along) * (below + (place - low) * (above - below))
+    def _lost(self, gaps: Array) -> float:
+        """The correlation that is lost to `(4, 3, N)` transposed differences between poses."""
+        from ._harm_loop import lost_correlation
+
+        moves = (self._points @ gaps.reshape(4, -1)).reshape(len(self._points), 3, -1)
+        scratch = np.empty((2, len(self._frequencies)))
+        total = lost_correlation(
+            moves, self._frequencies, self._still, self._bends, self._knots, scratch
+        )
+        return total / len(self._points)
+
+
+def _measure(
+    volume: torch.Tensor, encoding: Encoding, cut: int, kept: int, distances: Array
+) -> _Stack:
+    """Measure slices across the encoding's axis `cut`, for `distances` in mm along axis `kept`."""
+    picks = np.unique((_midpoints(_SLICES) * encoding.shape[cut]).astype(int))
+    # Picking in the order of storage reads the volume once, whichever axis is cut.
+    picked = volume.index_select(encoding.axes[cut], torch.tensor(picks, device=volume.device))
+    order = [encoding.axes[axis] for axis in (cut, 0, kept)]
+    slices = _scaled(picked.cpu().permute(order).contiguous())
+    frequencies = encoding.frequencies(kept) / encoding.grid.spacing[encoding.axes[kept]]
+    table = _correlations(slices, np.cos(np.outer(frequencies, distances)))
+    edges = _edges(slices)
+    which, rows, columns = _quantiles(edges)
+    voxels = np.empty((_POINTS_PER_STACK, 3))
+    voxels[:, 0] = rows
+    voxels[:, kept] = columns
+    voxels[:, cut] = picks[which]
+    return _Stack(table, voxels, bool(edges.max() > 0))
+
+
+def _midpoints(count: int) -> Array:
+    """The middles of `count` equal parts of the range from 0 to 1."""
+    return (np.arange(count) + 0.5) / count
+
+
+def _scaled(slices: torch.Tensor) -> Array:
+    """Real voxels between 0 and 1. The memory of `slices` is reused."""
+    values = (slices.abs() if slices.is_complex() else slices).numpy()
+    lowest = values.min()
+    if lowest < 0:
+        values -= lowest
+    values /= max(values.max(), _TINY)
+    return values
+
+
+def _correlations(slices: Array, waves: Array) -> Array:
+    """Each plane's share of the power of `(S, N, Q)` slices, weighted by `(Q, V)` waves."""
+    spectra = torch.fft.rfft2(torch.from_numpy(slices)).numpy()
+    power = (np.abs(spectra) ** 2).sum(axis=0)
+    # The half of the spectrum that a real FFT leaves out has the power of the opposite frequencies.
+    mirrored = slice(1, (len(waves) + 1) // 2)
+    power[:, mirrored] += power[-np.arange(len(power)), mirrored]
+    table: Array = power @ waves[: power.shape[1]]
+    # The first wave is constant, so its column holds the power itself.
+    table /= max(table[:, 0].sum(), _TINY)
+    return table
+
+
+def _edges(slices: Array) -> Array:
+    """The squared gradient within each of `(S, N, Q)` slices."""
+    edges = np.zeros_like(slices)
+    for axis in (1, 2):
+        difference = np.roll(slices, _EDGE_WIDTH, axis)
+        difference -= slices
+        difference *= difference
+        edges += difference
+    return edges
+
+
+def _quantiles(weights: Array) -> tuple[Array, Array, Array]:
+    """The indices of voxels that lie at even steps through the running sum of 3-D weights."""
+    # Finding the line first spares a running sum over every voxel.
+    lines = weights.reshape(-1, weights.shape[2])
+    totals = np.append(0, lines.sum(axis=1, dtype=float).cumsum())
+    wanted = _midpoints(_POINTS_PER_STACK) * totals[-1]
+    found = np.searchsorted(totals[1:], wanted)
+    running = totals[found, None] + lines[found].cumsum(axis=1, dtype=float)
+    columns = (running[:, :-1] < wanted[:, None]).sum(axis=1)
+    which, rows = np.divmod(found, weights.shape[1])
+    return which, rows, columns

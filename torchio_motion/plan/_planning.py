@@ -6,6 +6,7 @@ from typing import Unpack, cast
 import numpy as np
 
 from .._core.checks import ArrayLike, PlainData
+from .._core.choices import Reference
 from .._core.errors import warn
 from .._core.grid import Grid
 from ..acquisition import FieldChange
@@ -14,7 +15,7 @@ from ..acquisition.lines import Lines
 from ..motion import Deformation, Trajectory, pose_math
 from ..motion.trajectory import as_trajectory, warn_if_short
 from ._effects import Effects, checked_effects
-from ._scan_plan import Reference, ScanPlan
+from ._scan_plan import ScanPlan
 from .steps import CompensationError, Method, as_steps, in_running_order
 
 
@@ -92,7 +93,10 @@ def _warn_of_what_has_no_effect(plan: ScanPlan) -> None:
 
 def _warn_if_missed(plan: ScanPlan) -> None:
     moves = plan.trajectory.degrees.any() or plan.trajectory.translation.any()
-    if moves and pose_math.is_identity(plan.true_poses).all():
+    # One line of each plane nearly always shows a movement, and spares a look at all the others.
+    if not moves or not pose_math.is_identity(plan.true_poses[:, 0]).all():
+        return
+    if pose_math.is_identity(plan.true_poses).all():
         gap = np.diff(np.sort(plan.times, axis=None), prepend=0).max()
         warn(
             f"the motion hits no k-space line and leaves no mark: lines are read up to {gap:.3g} s"

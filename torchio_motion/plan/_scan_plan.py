@@ -3,12 +3,13 @@
 import dataclasses
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, Protocol, Self, TypeAlias, TypedDict, TypeVar, Unpack, get_args
+from typing import Protocol, Self, TypedDict, TypeVar, Unpack
 
 import numpy as np
 
 from .._core import checks
 from .._core.checks import Array, ArrayLike
+from .._core.choices import REFERENCES, Reference
 from .._core.errors import AcquisitionError
 from .._core.grid import Grid
 from ..acquisition import Acquisition, FieldChange
@@ -19,8 +20,6 @@ from .alignment import apparent_pose
 from .encoding import Encoding
 from .steps import CompensationError, Step
 
-Reference: TypeAlias = Literal["aligned", "none"]
-REFERENCES: tuple[Reference, ...] = get_args(Reference)
 _Kind = TypeVar("_Kind")
 
 
@@ -130,7 +129,8 @@ class ScanPlan:
         """What the correction leaves of `(..., 4, 4)` world poses at `(...)` times."""
         if self.correction is None:
             return poses
-        return np.matmul(pose_math.inverse(self.correction.matrices(times)), poses)
+        left: Array = pose_math.inverse(self.correction.matrices(times)) @ poses
+        return left
 
     @cached_property
     def encoding(self) -> Encoding:
@@ -163,7 +163,7 @@ class ScanPlan:
         """`true_poses` after the alignment: where the input image lies among coils and fields."""
         if self.reference == "none":
             return self.true_poses
-        return _read_only(self.true_poses @ self.alignment)
+        return _read_only(pose_math.after(self.true_poses, self.alignment))
 
     @cached_property
     def seen_poses(self) -> Array:

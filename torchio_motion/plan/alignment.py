@@ -13,93 +13,153 @@ a grid gets the same pose and the simulation stays linear up to its magnitude.
 """
 
 import itertools
+from collections import Counter
 
 import numpy as np
-from scipy.optimize import minimize
-from scipy.special import k0, k1
 
 from .._core.checks import Array
 from ..motion import pose_math
+from ._descent import minimum_near_zero
 from .encoding import Encoding
 
-__all__ = ["apparent_pose"]
+__all__ = ["apparent_pose", "phase_frame"]
 
 _HEAD_RADIUS = 70.0  # mm
+_HEAD_SHARE = 0.35  # the largest radius, as a share of the field of view
 # A pose held for this share of the scan, and this close to the optimum (mm RMS), is taken instead:
 # registration cannot tell the two apart, and its planes then need no work.
 _HELD_SHARE = 0.15
 _HELD_DISTANCE = 0.15
+_HELD_DECIMALS = 12
+# The search starts from the best of the poses at these shares of the way through k-space.
+_STARTS = np.array([0.3, 0.42, 0.47, 0.5, 0.53, 0.58, 0.7])
+# Detail finer than a voxel is absent, which rounds off the peak at zero displacement.
+_SOFTENING = 0.4  # voxels
 _CORNERS = np.array(list(itertools.product((-1, 1), repeat=3))) / np.sqrt(3)
 _SPHERE = np.concatenate([_CORNERS, np.eye(3), -np.eye(3)])
 
 
 def apparent_pose(encoding: Encoding, poses: Array) -> Array:
-    """The constant pose to remove, given one `(4, 4)` world pose per FFT bin of the phase axis."""
+    """Find the constant pose whose removal aligns a corrupted image with the still one.
+
+    Args:
+        encoding: It gives the grid and the phase axis.
+        poses: `(N, 4, 4)` world poses, one for each FFT bin of the phase axis.
+
+    Returns:
+        A `(4, 4)` world pose.
+    """
+    rounded = poses.round(_HELD_DECIMALS)
+    if (rounded == rounded[0]).all():
+        return np.array(poses[0])
     grid = encoding.grid
-    held, counts = np.unique(poses.round(12), axis=0, return_counts=True)
-    if len(held) == 1:
-        return poses[0]
-    radii = np.minimum(0.35 * grid.extent, _HEAD_RADIUS)
+    radii = np.minimum(_HEAD_SHARE * grid.extent, _HEAD_RADIUS)
+    radius = float(radii.max())
     points = (_SPHERE * radii) @ grid.frame.T
+    best = _optimum(encoding, poses, points, radius)
+    held = _held_poses(rounded)
+    if len(held):
+        gaps = pose_math.apply(held - best, points + grid.center)
+        distances = np.sqrt((gaps**2).sum(axis=2).mean(axis=1))
+        if distances.min() < _HELD_DISTANCE * radius / _HEAD_RADIUS:
+            return np.array(held[distances.argmin()])
+    return best
+
+
+def phase_frame(encoding: Encoding) -> tuple[Array, Array]:
+    """Describe the phase axis in the world.
+
+    Returns:
+        A `(3, 3)` rotation whose first row is the normal of the k-space planes, and each FFT bin's
+        frequency along that normal in radians per mm.
+    """
+    inner = encoding.affine[:3, 2] / np.linalg.norm(encoding.affine[:3, 2])
+    phase = np.linalg.inv(encoding.affine)[0, :3]
+    voxels_per_mm = np.linalg.norm(phase)
+    normal = phase / voxels_per_mm
+    axes = np.array([normal, inner, np.cross(normal, inner)])
+    return axes, encoding.frequencies(0) * voxels_per_mm
+
+
+def _held_poses(poses: Array) -> Array:
+    """The `(M, 4, 4)` poses that each fill a large share of the scan."""
+    # Adding zero turns -0.0 into 0.0, so that equal poses have equal bytes.
+    counts = Counter(pose.tobytes() for pose in poses + 0.0)
+    held = [pose for pose, count in counts.items() if count >= _HELD_SHARE * len(poses)]
+    return np.frombuffer(b"".join(held), poses.dtype).reshape(-1, 4, 4)
+
+
+def _optimum(encoding: Encoding, poses: Array, points: Array, radius: float) -> Array:
+    """The world pose of greatest correlation, for `(M, 3)` points in mm from the image's centre."""
+    axes, frequencies = phase_frame(encoding)
     # Work about the centre, where rotation and translation are least entangled.
-    origin = pose_math.rigid(np.eye(3), grid.center, np.zeros(3))
-    centred = pose_math.inverse(origin) @ poses @ origin
-    model = _Mismatch(encoding, centred, points, float(radii.max()))
-    in_time = centred[np.argsort(encoding.centred_index(0))]
-    guesses = in_time[(np.array([0.3, 0.42, 0.47, 0.5, 0.53, 0.58, 0.7]) * len(poses)).astype(int)]
-    start = min(pose_math.inverse(guesses), key=lambda guess: model.cost(guess)[0])
-    best = origin @ pose_math.inverse(model.refine(start)) @ pose_math.inverse(origin)
-    common = held[counts >= _HELD_SHARE * len(poses)]
-    if len(common):
-        gaps = pose_math.apply(common - best, points + grid.center)
-        distance = np.sqrt((gaps**2).sum(axis=2).mean(axis=1))
-        if distance.min() < _HELD_DISTANCE * radii.max() / _HEAD_RADIUS:
-            return np.array(common[distance.argmin()])
+    to_world = pose_math.rigid(axes.T, encoding.grid.center, np.zeros(3))
+    from_world = pose_math.inverse(to_world)
+    centred = from_world @ pose_math.after(poses, to_world)
+    voxel_size = sorted(encoding.grid.spacing)[1]
+    model = _Mismatch(centred, frequencies, points @ axes.T, radius, voxel_size)
+    guesses = centred[encoding.bins((_STARTS * len(poses)).astype(int))]
+    start = min(pose_math.inverse(guesses), key=model.cost)
+    best: Array = to_world @ pose_math.inverse(model.refine(start)) @ from_world
     return best
 
 
 class _Mismatch:
-    """Minus the modelled correlation, as a function of a pose applied before each plane's."""
+    """Minus the modelled correlation, as a function of a pose applied before each plane's.
 
-    def __init__(self, encoding: Encoding, poses: Array, points: Array, radius: float) -> None:
-        phase = np.linalg.inv(encoding.affine)[0, :3]
-        self._direction = phase / np.linalg.norm(phase)
-        self._k = encoding.frequencies(0)[:, None] * np.linalg.norm(phase)
-        self._a = np.hypot(self._k, 2 / radius)
-        # Detail finer than a voxel is absent, which rounds off the peak at zero displacement.
-        self._softening = 0.4 * float(np.median(encoding.grid.spacing))
-        self._poses = poses
+    Args:
+        poses: `(N, 4, 4)` poses of the planes, in a frame whose first axis is their normal.
+        frequencies: `(N,)` radians per mm.
+        points: `(M, 3)` mm in the same frame.
+        radius: The head's radius in mm.
+        voxel_size: The median voxel size in mm.
+    """
+
+    def __init__(
+        self, poses: Array, frequencies: Array, points: Array, radius: float, voxel_size: float
+    ) -> None:
+        self._poses = np.ascontiguousarray(poses[:, :3].transpose(1, 2, 0))
+        self._frequencies = frequencies
+        self._decays = frequencies**2 + (2 / radius) ** 2
+        self._softening = float(_SOFTENING * voxel_size) ** 2
         self._points = points
         self._radius = radius
 
-    def cost(self, undo: Array) -> tuple[float, Array]:
-        """The cost, and its gradient with respect to each of the points after `undo`."""
-        k = self._k
-        a = self._a
-        moved = pose_math.apply(self._poses @ undo, self._points) - self._points
-        along = moved @ self._direction
-        across = moved - along[..., None] * self._direction
-        z = a * np.sqrt((across**2).sum(axis=2) + self._softening**2)
-        overlap = z * k1(z) / a**2
-        wave = np.cos(k * along)
-        slope = (wave * k0(z))[..., None] * across
-        slope += (k * np.sin(k * along) * overlap)[..., None] * self._direction
-        scale = 1 / along.size
-        gradient = (slope @ self._poses[:, :3, :3]).sum(axis=0)
-        return -float((wave * overlap).sum()) * scale, gradient * scale
+    def cost(self, undo: Array) -> float:
+        """The cost with the `(4, 4)` pose `undo` applied first."""
+        cost, _ = self._evaluate(pose_math.apply(undo, self._points))
+        return cost
 
     def refine(self, start: Array) -> Array:
-        """The nearest minimum to `start`."""
-        lever = pose_math.apply(start, self._points)
+        """The `(4, 4)` pose at the nearest minimum to `start`."""
+        levers = pose_math.apply(start, self._points)
+        # The six unknowns are in mm: a turn as the arc at the head's radius, and a shift. This is
+        # how far each moves each coordinate of the points.
+        turning = np.cross(np.eye(3)[:, None], levers).reshape(3, -1) / self._radius
+        influence = np.vstack([turning, np.tile(np.eye(3), len(levers))]).T
 
-        def pose(x: Array) -> Array:
-            turn = pose_math.from_rotation_vectors(x[:3] / self._radius)
-            return pose_math.rigid(turn, x[3:], np.zeros(3)) @ start
+        def objective(change: Array) -> tuple[float, Array]:
+            turn = pose_math.from_rotation_vectors(change[:3] / self._radius)
+            cost, forces = self._evaluate(levers @ turn.T + change[3:])
+            return cost, forces.ravel() @ influence
 
-        def objective(x: Array) -> tuple[float, Array]:
-            cost, gradient = self.cost(pose(x))
-            torque = np.cross(lever, gradient).sum(axis=0) / self._radius
-            return cost, np.concatenate([torque, gradient.sum(axis=0)])
+        change = minimum_near_zero(objective, 6)
+        best: Array = pose_math.from_vectors(change[:3] / self._radius, change[3:]) @ start
+        return best
 
-        options = {"gtol": 1e-5, "maxiter": 40}
-        return pose(minimize(objective, np.zeros(6), jac=True, method="BFGS", options=options).x)
+    def _evaluate(self, sources: Array) -> tuple[float, Array]:
+        """The cost with the points at `(M, 3)` places, and its gradient with respect to those."""
+        from ._overlap_loop import mismatch
+
+        gradient = np.empty(sources.shape)
+        total = mismatch(
+            self._poses,
+            self._points,
+            sources,
+            self._frequencies,
+            self._decays,
+            self._softening,
+            gradient,
+        )
+        count = len(self._frequencies) * len(sources)
+        return total / count, gradient / count

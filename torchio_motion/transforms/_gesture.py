@@ -9,6 +9,10 @@ from ..motion import Trajectory, pose_math
 from ..motion.scores import BALL_RADIUS
 from ..motion.trajectory import Interpolation
 
+_IDENTITY = np.eye(4)
+# Each row is the flattened matrix of the cross product with one axis.
+_CROSS_PRODUCTS = np.cross(np.eye(3), np.eye(3)[:, None]).reshape(3, 9)
+
 
 @dataclass(frozen=True, eq=False)
 class Gesture:
@@ -37,9 +41,9 @@ class Gesture:
         degrees = pose_math.euler_degrees(turns)
         return Trajectory(self.times, degrees, shifts, None, "image", self.interpolation)
 
-    def matrices(self, scale: float) -> Array:
-        """`(N, 4, 4)` movements in the image's frame, at `scale` times their size."""
-        return pose_math.from_vectors(scale * self.vectors, scale * self.shifts, self.pivot)
+    def poses(self) -> "ScalablePoses":
+        """The movements in the image's frame, ready to be tried at many sizes."""
+        return ScalablePoses.of(self.vectors, self.shifts, self.pivot)
 
     def at(self, times: Array) -> "Gesture":
         """The motion sampled at other `times`, in any order."""
@@ -57,3 +61,38 @@ class Gesture:
         turn = np.linalg.norm(self.vectors, axis=1).max()
         shift = np.linalg.norm(self.shifts, axis=1).max()
         return float(max(turn, shift / BALL_RADIUS))
+
+
+@dataclass(frozen=True, eq=False)
+class ScalablePoses:
+    """Poses whose angles and shifts grow in proportion to a scale `s`.
+
+    By Rodrigues' formula each is `I + sin(s angle) A + (1 - cos(s angle)) B + s C`.
+
+    Attributes:
+        angles: `(N, 1, 1)` radians at a scale of 1.
+        terms: `(3, N, 4, 4)` matrices `A`, `B` and `C`.
+    """
+
+    angles: Array
+    terms: Array
+
+    @classmethod
+    def of(cls, vectors: Array, shifts: Array, pivot: Array) -> "ScalablePoses":
+        """Build from `(N, 3)` rotation vectors in radians, `(N, 3)` shifts and a pivot in mm."""
+        angles = np.linalg.norm(vectors, axis=1, keepdims=True)
+        axes = vectors / np.where(angles > 0, angles, 1)
+        crossing = (axes @ _CROSS_PRODUCTS).reshape(-1, 3, 3)
+        from_pivot = np.column_stack([np.eye(3), -pivot])
+        terms = np.zeros((3, len(vectors), 4, 4))
+        terms[0, :, :3] = crossing @ from_pivot
+        terms[1, :, :3] = crossing @ terms[0, :, :3]
+        terms[2, :, :3, 3] = shifts
+        return cls(angles[:, :, None], terms)
+
+    def at(self, scale: float) -> Array:
+        """The `(N, 4, 4)` movements at this scale."""
+        angles = scale * self.angles
+        turning = np.sin(angles) * self.terms[0] + (1 - np.cos(angles)) * self.terms[1]
+        poses: Array = _IDENTITY + turning + scale * self.terms[2]
+        return poses

@@ -136,17 +136,29 @@ def _moves(rng: np.random.Generator, count: int) -> Array:
 
 def _window(trace: Trajectory, rng: np.random.Generator, timing: Timing) -> Gesture:
     """A stretch of a recording, relative to its pose in the middle of the sequence."""
-    if trace.duration < timing.end:
+    too_short = trace.duration < timing.end
+    if too_short and timing.moments is not None and trace.interpolation == "linear":
+        start = rng.uniform(0, 2 * trace.duration)
+        return _relative(_looped_at(trace, start + timing.moments), start, timing)
+    if too_short:
         trace = loop(trace, 2 * trace.duration + timing.end)
     start = float(trace.times[0] + rng.uniform(0, trace.duration - timing.end))
     if timing.moments is None:
-        part = trace.cut(start, start + timing.end)
-        times = part.times - start
-        interpolation = trace.interpolation
-    else:
-        part = trace.at(start + timing.moments)
-        times = timing.moments
-        interpolation = "linear"
+        return _relative(trace.cut(start, start + timing.end), start, timing)
+    return _relative(trace.at(start + timing.moments), start, timing)
+
+
+def _looped_at(trace: Trajectory, times: Array) -> Trajectory:
+    """The poses of `loop(trace, ...)` at a few times, without building the whole loop."""
+    from_end = np.abs(times % (2 * trace.duration) - trace.duration)
+    about_origin = trace.replace(center=np.zeros(3), frame="world")
+    return Trajectory.from_matrices(times, about_origin.matrices(trace.times[-1] - from_end))
+
+
+def _relative(part: Trajectory, start: float, timing: Timing) -> Gesture:
+    """The gesture of a part of a recording, for a sequence that begins at `start` seconds."""
+    times = part.times - start if timing.moments is None else timing.moments
+    interpolation = part.interpolation if timing.moments is None else "linear"
     part = rereference(part, start + timing.duration / 2)
     vectors = pose_math.rotation_vectors(pose_math.rotation_matrices(part.degrees))
     return Gesture(times, vectors, part.translation, np.zeros(3), interpolation)

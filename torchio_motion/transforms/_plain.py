@@ -1,7 +1,9 @@
 """A transform's arguments as the plain data that history and sidecars hold."""
 
+import contextlib
 import dataclasses
-from collections.abc import Callable, Mapping
+import gc
+from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING
 
 from ..plan import Method
@@ -20,8 +22,25 @@ def plain(value: object) -> object:
     if callable(value) and not _is_stored_method(value):
         return value
     if hasattr(value, "to_dict"):
-        return value.to_dict()
+        with _collector_paused():
+            return value.to_dict()
     return value
+
+
+@contextlib.contextmanager
+def _collector_paused() -> Iterator[None]:
+    """A trace has two lists for each pose, and making so many sets off full garbage collections.
+
+    Those visit every object in the process, and take ten times as long as the lists do.
+    """
+    if not gc.isenabled():
+        yield
+        return
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()
 
 
 def _is_stored_method(step: object) -> bool:

@@ -11,7 +11,7 @@ from ..kspace.harm import HarmModel
 from ..motion import Trajectory, pose_math
 from ..plan.alignment import apparent_pose
 from ..plan.encoding import Encoding
-from ._gesture import Gesture
+from ._gesture import Gesture, ScalablePoses
 
 _UNUSABLE_ERROR = 0.3
 _POWER = 1.5
@@ -101,10 +101,11 @@ class SeveritySearch:
     def _fit(self, gesture: Gesture) -> _Fit:
         seen = gesture.at(self._times)
         largest = _LARGEST_SIZE / max(seen.size, gesture.size, _SMALLEST_SIZE)
+        poses = seen.poses()
 
         def solve(offset_at: Callable[[float], Array]) -> _Trial:
             def error_at(scale: float) -> float:
-                return self._model.error(self._world_poses(seen, scale, offset_at(scale)))
+                return self._model.error(self._world_poses(poses, scale, offset_at(scale)))
 
             return _scale_for(self._target, error_at, largest)
 
@@ -112,11 +113,11 @@ class SeveritySearch:
             trial = solve(lambda _: np.eye(4))
             return _Fit(gesture, trial.scale, np.eye(4), trial.error)
         middle = gesture.at(np.median(self._times, keepdims=True))
-        offset = pose_math.inverse(middle.matrices(1)[0])
+        offset = pose_math.inverse(middle.poses().at(1)[0])
         trial = solve(_in_step(offset, 1))
         scale = trial.scale
         for _ in range(_ALIGNMENT_ROUNDS):
-            apparent = apparent_pose(self._encoding, self._world_poses(seen, scale, np.eye(4)))
+            apparent = apparent_pose(self._encoding, self._world_poses(poses, scale, np.eye(4)))
             offset = self._to_image @ pose_math.inverse(apparent) @ self._to_world
             offset_at = _in_step(offset, scale)
             trial = solve(offset_at)
@@ -126,18 +127,18 @@ class SeveritySearch:
             offset = offset_at(scale)
         return _Fit(gesture, scale, offset, trial.error)
 
-    def _world_poses(self, gesture: Gesture, scale: float, offset: Array) -> Array:
-        poses: Array = self._to_world @ gesture.matrices(scale) @ offset @ self._to_image
-        return poses
+    def _world_poses(self, poses: ScalablePoses, scale: float, offset: Array) -> Array:
+        moved: Array = self._to_world @ pose_math.after(poses.at(scale), offset @ self._to_image)
+        return moved
 
 
 def _in_step(offset: Array, known_scale: float) -> Callable[[float], Array]:
     """The offset at any scale, taken to grow in proportion from its value at `known_scale`."""
-    vector = pose_math.rotation_vectors(offset[None, :3, :3])[0]
-    shift = offset[:3, 3]
+    vectors = pose_math.rotation_vectors(offset[None, :3, :3])
+    growing = ScalablePoses.of(vectors, offset[None, :3, 3], np.zeros(3))
 
     def offset_at(scale: float) -> Array:
-        return pose_math.from_vectors(vector * scale / known_scale, shift * scale / known_scale)
+        return growing.at(scale / known_scale).reshape(4, 4)
 
     return offset_at
 

@@ -1,12 +1,13 @@
 """The hooks that TorchIO 2 calls. Its parameters, and so its history, hold what was drawn."""
 
+import copy
 from typing import TYPE_CHECKING, TypeAlias, TypedDict
 
 import numpy as np
 import torch
 import torchio as tio
 
-from ._common import MotionTransform
+from ._copying import SparingTransform, apart_from
 from ._named_images import CLEAN, TARGETS, Image, errors_naming
 from ._plain import rebuilt
 from ._targets import training_targets
@@ -32,9 +33,24 @@ class Parameters(TypedDict):
     motions: Motions | list[Motions]
 
 
-class TorchIO2Transform(MotionTransform):
+class TorchIO2Transform(SparingTransform):
     supports_per_instance_params = True
     supports_per_instance_p = True
+
+    def forward(self, data: object) -> object:
+        # A subclass's own hook counts on getting a copy.
+        has_our_hook = type(self).apply_transform is TorchIO2Transform.apply_transform
+        if not (self.copy and has_our_hook and isinstance(data, tio.Subject) and _can_lend(data)):
+            return super().forward(data)
+        # TorchIO stacks the images into a new batch, so its deep copy before that is a second one.
+        with self._copying_itself():
+            result = super().forward(data)
+        for name, original in data.images.items():
+            for image in (result.images.get(name), result.images.get(name + CLEAN)):
+                if image is not None:
+                    image.set_data(apart_from(image.data, original.data))
+        result.metadata.update(copy.deepcopy(result.metadata))
+        return result
 
     def make_params(self, batch: "tio.SubjectsBatch") -> Parameters:
         count = self._resolve_n(batch)
@@ -75,6 +91,11 @@ class TorchIO2Transform(MotionTransform):
         # TorchIO's own reads the signature, and so would miss the effects in `**kwargs`.
         arguments = ", ".join(f"{name}={getattr(self, name)!r}" for name in self.args_names)
         return f"{type(self).__name__}({arguments}, p={self.chance:g})"
+
+
+def _can_lend(subject: tio.Subject) -> bool:
+    """Whether all voxels are in memory, so that reading them leaves the subject as it is."""
+    return all(image.is_loaded for image in subject.images.values())
 
 
 def _entry(fixed: "FixedMotionTransform | None") -> Entry | None:

@@ -50,9 +50,10 @@ class BatchMotion(torch.nn.Module):
         affines = _affines(images, affine)
         rng = as_generator()
         keeps_type = images.is_floating_point() or images.is_complex()
-        result = images.clone() if keeps_type else images.float()
+        result = torch.empty_like(images, dtype=images.dtype if keeps_type else torch.float32)
         for index, own_affine in enumerate(affines):
             if rng.random() >= self.p or not self.motion.applies(rng):
+                result[index] = images[index]
                 continue
             data = images[index].as_subclass(torch.Tensor).reshape(*images.shape[1:4], -1)
             moved = self.motion.draw(data, own_affine, rng).apply_to(data, own_affine)
