@@ -104,3 +104,13 @@ def test_a_version_1_event_that_is_over_counts_as_finished():
     assert not FieldChange.from_dict(
         {"version": 1, "times": [0, 1, 2], "hertz": [0, 5, 0]}
     ).recorded
+
+
+def test_a_column_of_remarks_is_left_out_but_a_misspelt_term_is_refused(tmp_path):
+    path = tmp_path / "field.csv"
+    path.write_text("time,remarks,b0\n0,rest,1.5\n1,arm up,2.5\n")
+    with pytest.warns(tm.MotionWarning, match="'remarks' holds no numbers"):
+        assert tm.FieldChange.read(path).hertz[:, 0].tolist() == [1.5, 2.5]
+    path.write_text("time,bo\n0,1.5\n1,2.5\n")
+    with pytest.raises(tm.FileError, match="unknown key 'bo'"):
+        tm.FieldChange.read(path)

@@ -114,15 +114,16 @@ class FieldChange(Series):
         """Read a recorded table. As for a motion trace, its first row is the start of the scan.
 
         Args:
-            path: A table with a column `time` in seconds, and any of `HARMONICS` in Hz.
+            path: A table with a column `time` in seconds, and any of `HARMONICS` in Hz. Any
+                other column that holds no numbers is left out, with a warning.
 
         Raises:
-            FileError: A column is unknown, a value is missing, or time does not increase.
+            FileError: A column of numbers is unknown, a value is missing, or time does not
+                increase.
         """
         table = Table(path, key="time")
         term_names = [simple_name(name) for name in HARMONICS]
-        columns = table.names or []
-        checks.known_keys(str(path), dict.fromkeys(columns), ["time", *term_names], FileError)
+        columns = _known_columns(table, ["time", *term_names])
         names = ["time", *(name for name in columns if name != "time")]
         rows = table.numbers(names)
         missing = np.argwhere(np.isnan(rows))
@@ -177,6 +178,21 @@ class FieldChange(Series):
 
     def __repr__(self) -> str:
         return f"FieldChange({len(self.times)} samples, up to {np.abs(self.hertz).max():.3g} Hz)"
+
+
+def _known_columns(table: Table, known: list[str]) -> list[str]:
+    """The names of the columns to read. An unknown column of numbers may be a misspelt term."""
+    columns = []
+    remarks = []
+    for place, name in enumerate(table.names or []):
+        if name in known or table.is_numeric(place):
+            columns.append(name)
+        else:
+            remarks.append(name)
+    checks.known_keys(str(table.path), dict.fromkeys(columns), known, FileError)
+    for name in remarks:
+        warn(f"{table.path}: its column {name!r} holds no numbers, and is left out")
+    return columns
 
 
 def _stops_midway(hertz: Array) -> bool:
