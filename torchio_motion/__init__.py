@@ -1,10 +1,8 @@
 """Exact, fast simulation of motion in MRI, for TorchIO, MONAI and PyTorch."""
 
-import importlib as _importlib
-from types import ModuleType as _ModuleType
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from . import acquisition, compensation, kspace, motion, tracking, transforms
+from ._core import lazy as _lazy
 from ._core.errors import (
     AcquisitionError,
     FileError,
@@ -16,26 +14,78 @@ from ._core.errors import (
 )
 from ._core.moved import keep_old_names_importable as _keep_old_names_importable
 from ._core.version import __version__
-from .acquisition import Acquisition, FieldChange
-from .compensation import FieldControl, Gating, ProspectiveCorrection, Reacquisition
-from .kspace import compensation_report, simulate
-from .motion import Deformation, Trajectory, Waveform
-from .plan import ScanPlan, plan_scan
-from .traces import read_trajectory, write_trajectory
-from .transforms import (
-    BatchMotion,
-    NodMotion,
-    RandomHeadMotion,
-    RandomNodMotion,
-    TrajectoryMotion,
-    applied_trajectory,
-    applied_transform,
-    load_recipe,
-)
 
 if _TYPE_CHECKING:
-    from . import datasets, demos, evaluation, pet
+    from . import (
+        acquisition,
+        compensation,
+        datasets,
+        demos,
+        evaluation,
+        kspace,
+        motion,
+        pet,
+        phantoms,
+        plan,
+        traces,
+        tracking,
+        transforms,
+    )
     from . import monai as monai
+    from .acquisition import Acquisition, FieldChange
+    from .compensation import FieldControl, Gating, ProspectiveCorrection, Reacquisition
+    from .kspace import compensation_report, simulate
+    from .motion import Deformation, Trajectory, Waveform
+    from .plan import ScanPlan, plan_scan
+    from .traces import read_trajectory, write_trajectory
+    from .transforms import (
+        BatchMotion,
+        NodMotion,
+        RandomHeadMotion,
+        RandomNodMotion,
+        TrajectoryMotion,
+        applied_trajectory,
+        applied_transform,
+        load_recipe,
+    )
+else:
+    _MEMBERS = {
+        ".acquisition": ("Acquisition", "FieldChange"),
+        ".compensation": ("FieldControl", "Gating", "ProspectiveCorrection", "Reacquisition"),
+        ".kspace": ("compensation_report", "simulate"),
+        ".motion": ("Deformation", "Trajectory", "Waveform"),
+        ".plan": ("ScanPlan", "plan_scan"),
+        ".traces": ("read_trajectory", "write_trajectory"),
+        ".transforms": (
+            "BatchMotion",
+            "NodMotion",
+            "RandomHeadMotion",
+            "RandomNodMotion",
+            "TrajectoryMotion",
+            "applied_trajectory",
+            "applied_transform",
+            "load_recipe",
+        ),
+    }
+    _SUBMODULES = (
+        "acquisition",
+        "compensation",
+        "datasets",
+        "demos",
+        "evaluation",
+        "kspace",
+        "monai",
+        "motion",
+        "pet",
+        "phantoms",
+        "plan",
+        "traces",
+        "tracking",
+        "transforms",
+    )
+    _exports = _lazy.Exports(__name__, _MEMBERS, _SUBMODULES)
+    __getattr__ = _exports.get
+    __dir__ = _exports.names
 
 __all__ = [
     "Acquisition",
@@ -84,12 +134,13 @@ __all__ = [
     "write_trajectory",
 ]
 
-_ON_FIRST_USE = ("datasets", "demos", "evaluation", "monai", "pet", "phantoms")
+
+def _define_transforms() -> None:
+    # Only this form of import tolerates another thread that is importing the same module.
+    import torchio_motion.transforms  # noqa: F401
+
 
 _keep_old_names_importable()
-
-
-def __getattr__(name: str) -> _ModuleType:
-    if name in _ON_FIRST_USE:
-        return _importlib.import_module(f"{__name__}.{name}")
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+# A subject's history holds only the names of its transforms. TorchIO looks those up among the
+# subclasses of its `Transform` that exist, so ours have to exist whenever TorchIO is loaded.
+_lazy.after_import("torchio", _define_transforms)

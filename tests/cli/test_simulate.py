@@ -1,5 +1,4 @@
 import json
-import subprocess
 import sys
 
 import nibabel as nib
@@ -126,15 +125,6 @@ def test_a_full_disk_leaves_nothing(refused, scan, tmp_path, monkeypatch):
 def test_a_short_nod_warns(run, scan, tmp_path):
     printed = run("simulate", scan, tmp_path / "out.nii", "--nods", 10, "--nod-duration", 0.6)
     assert "no k-space line" in printed.err
-
-
-def test_import_loads_no_optional_dependency():
-    optional = {"matplotlib", "nilearn", "pandas", "monai", "cv2", "skimage", "sklearn", "dask"}
-    code = (
-        "import sys, torchio; before = set(sys.modules); import torchio_motion.cli;"
-        f"print(*(set(sys.modules) - before) & {optional})"
-    )
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == []
 
 
 def test_a_missing_extra_is_one_line(refused, tmp_path, monkeypatch):

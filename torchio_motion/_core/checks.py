@@ -8,9 +8,9 @@ from typing import Any, Literal, TypeAlias, TypedDict, TypeVar, Unpack, overload
 
 import numpy as np
 import numpy.typing as npt
-import torch
 
 from .errors import MotionError
+from .kinds import is_tensor
 
 __all__ = [
     "Array",
@@ -30,7 +30,8 @@ __all__ = [
 ]
 
 Array: TypeAlias = npt.NDArray[Any]
-ArrayLike: TypeAlias = npt.ArrayLike | torch.Tensor
+# This takes in torch tensors too, since they have `__array__`.
+ArrayLike: TypeAlias = npt.ArrayLike
 # What `to_dict` gives and `from_dict` takes: named values as JSON or TOML can hold them.
 PlainData: TypeAlias = Mapping[str, object]
 # Named values from a file or a user, on their way to a constructor that checks each of them.
@@ -57,7 +58,7 @@ def number(
     error: _Error = MotionError,
 ) -> float:
     """Return `value` as a finite float within the given bounds."""
-    if isinstance(value, np.ndarray | torch.Tensor) and value.ndim == 0:
+    if (isinstance(value, np.ndarray) or is_tensor(value)) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
         raise error(f"{name} must be a finite number, not {value!r}")
@@ -116,7 +117,7 @@ def array(
     finite: bool = True,
 ) -> Array:
     """Return a float64 copy of `value` that cannot be written to. `None` in `shape` is any size."""
-    if isinstance(value, torch.Tensor):
+    if is_tensor(value):
         value = value.detach().cpu().numpy()
     try:
         result = np.asarray(value, dtype=np.float64)

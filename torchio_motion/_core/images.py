@@ -1,27 +1,34 @@
-"""Read and write NIfTI and MGH images, keeping their headers."""
+"""Read NIfTI and MGH images, keeping their headers.
+
+The command's help and the readers of motion files import this module, so nibabel and torch are
+imported only where they are used.
+"""
+
+from __future__ import annotations
 
 import contextlib
 import gzip
 import logging
 import math
-import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import nibabel as nib
 import numpy as np
-import torch
-from nibabel.spatialimages import SpatialImage
 
 from .checks import Array
 from .errors import FileError, ImageError, MotionError
 from .files import PathLike, existing
 from .grid import Grid
+from .kinds import is_nibabel_image
+
+if TYPE_CHECKING:
+    import torch
+    from nibabel.spatialimages import SpatialImage
 
 MAX_VOXELS = 2**28
 SUFFIXES = (".nii.gz", ".nii", ".mgz", ".mgh")
-_GZIP_WINDOW = 16 + zlib.MAX_WBITS  # the 16 asks zlib for a gzip header
 _MILLIMETRES = {"meter": 1000.0, "micron": 0.001}
 
 
@@ -29,9 +36,15 @@ _MILLIMETRES = {"meter": 1000.0, "micron": 0.001}
 class Scan:
     """Voxels as `(C, I, J, K)`, an affine in mm, and the nibabel image that they came from."""
 
-    data: torch.Tensor
+    data: Array
     affine: Array
     source: SpatialImage
+
+    def tensor(self) -> torch.Tensor:
+        """The voxels as a tensor that shares their memory."""
+        import torch
+
+        return torch.from_numpy(self.data)
 
 
 def split_suffix(path: PathLike) -> tuple[Path, str]:
@@ -51,6 +64,8 @@ def sidecar_path(image: PathLike) -> Path:
 
 def affine_in_mm(image: SpatialImage) -> Array:
     """A nibabel image's affine, converted if its header states another unit."""
+    import nibabel as nib
+
     unit = image.header.get_xyzt_units()[0] if isinstance(image, nib.Nifti1Pair) else "mm"
     scale = _MILLIMETRES.get(unit, 1.0)
     affine: Array = np.diag([scale, scale, scale, 1.0]) @ image.affine
@@ -65,10 +80,12 @@ def channels_first(voxels: Array) -> Array:
 
 def read_image(path: PathLike, max_voxels: int = MAX_VOXELS) -> Scan:
     """Read an image as float32 or complex64, refusing damage, NaN and unusable geometry."""
+    import nibabel as nib
+
     path = existing(path)
     with _reading(path):
         image = nib.load(path)
-        if not isinstance(image, SpatialImage):
+        if not is_nibabel_image(image):
             raise FileError("is not a volume of voxels")
         count = math.prod(int(size) for size in image.shape)
         if count > max_voxels:
@@ -81,7 +98,7 @@ def read_image(path: PathLike, max_voxels: int = MAX_VOXELS) -> Scan:
         bad = voxels.size - np.count_nonzero(np.isfinite(voxels))
         if bad:
             raise ImageError(f"{bad:,} voxels are NaN or infinite; replace them first")
-    return Scan(torch.from_numpy(channels_first(voxels)), affine, image)
+    return Scan(channels_first(voxels), affine, image)
 
 
 def _read_voxels(path: Path, image: SpatialImage) -> Array:
@@ -112,35 +129,3 @@ def _reading(path: Path) -> Iterator[None]:
         raise FileError(f"{path}: cut short, damaged or not an image ({cause})") from None
     finally:
         logger.setLevel(level)
-
-
-def write_image(path: Path, data: torch.Tensor, like: Scan) -> None:
-    """Write `(C, I, J, K)` voxels with the shape, geometry and header of `like`."""
-    voxels = np.moveaxis(data.numpy(), 0, -1).reshape(like.source.shape, order="F")
-    _, suffix = split_suffix(path)
-    image = _as_mgh(voxels, like) if suffix in (".mgz", ".mgh") else _as_nifti(voxels, like)
-    image.set_data_dtype(voxels.dtype)
-    if not path.name.lower().endswith("z"):
-        image.to_filename(path)
-        return
-    # The low bits of floats never repeat, so searching for matches costs time and saves nothing.
-    packer = zlib.compressobj(1, wbits=_GZIP_WINDOW, memLevel=9, strategy=zlib.Z_RLE)
-    path.write_bytes(packer.compress(image.to_bytes()) + packer.flush())
-
-
-def _as_mgh(voxels: Array, like: Scan) -> nib.MGHImage:
-    if np.iscomplexobj(voxels):
-        raise ImageError("MGH files cannot hold complex voxels; write NIfTI instead")
-    header = like.source.header if isinstance(like.source, nib.MGHImage) else None
-    return nib.MGHImage(voxels, like.affine, header)
-
-
-def _as_nifti(voxels: Array, like: Scan) -> nib.Nifti1Image:
-    source = like.source
-    if isinstance(source.header, nib.Nifti2Header):
-        return nib.Nifti2Image(voxels, source.affine, source.header)
-    if isinstance(source, nib.Nifti1Pair):
-        return nib.Nifti1Image(voxels, source.affine, source.header)
-    image = nib.Nifti1Image(voxels, like.affine)
-    image.header.set_xyzt_units("mm", "sec")
-    return image

@@ -1,19 +1,24 @@
 """Any kind of image as voxels with an optional affine, and bringing two onto one grid."""
 
+from __future__ import annotations
+
 import os
 from dataclasses import dataclass
-from typing import Protocol, TypeAlias
+from typing import TYPE_CHECKING, Protocol, TypeAlias
 
-import nibabel as nib
 import numpy as np
-import torch
-from scipy import ndimage
+import scipy
 
 from .checks import Array, ArrayLike
 from .errors import ImageError, warn
 from .files import PathLike
 from .grid import Grid
 from .images import affine_in_mm, read_image
+from .kinds import is_nibabel_image, is_tensor
+
+if TYPE_CHECKING:
+    import nibabel as nib
+    import torch
 
 _SAME_PLACE = 0.01  # voxels
 
@@ -33,14 +38,18 @@ class Volume:
     def grid(self) -> Grid:
         return Grid.of(self.affine, self.data.shape)
 
-    def holding(self, data: Array) -> "Volume":
+    def holding(self, data: Array) -> Volume:
         return Volume(data, self.geometry)
 
     def tensor(self) -> torch.Tensor:
         """A `(1, I, J, K)` float32 copy."""
+        import torch
+
         return torch.from_numpy(np.array(self.data, np.float32))[None]
 
     def nifti(self) -> nib.Nifti1Image:
+        import nibabel as nib
+
         data = self.data.astype(np.uint8) if self.data.dtype == bool else self.data
         return nib.Nifti1Image(data, self.affine, dtype=data.dtype)
 
@@ -81,16 +90,22 @@ def as_volume(image: ImageLike, name: str = "image") -> Volume:
 
 
 def _voxels_of(image: object) -> Array:
-    if isinstance(image, nib.spatialimages.SpatialImage):
+    if is_nibabel_image(image):
         voxels = np.asarray(image.dataobj)
         while voxels.ndim > 3 and voxels.shape[-1] == 1:
             voxels = voxels[..., 0]
         return voxels
     data = image
-    if getattr(image, "affine", None) is not None and not isinstance(image, torch.Tensor):
+    if getattr(image, "affine", None) is not None and not is_tensor(image):
         data = getattr(image, "data", None)
-    if not isinstance(data, torch.Tensor):
-        return np.asarray(data)
+    if is_tensor(data):
+        return _as_array(data)
+    return np.asarray(data)
+
+
+def _as_array(data: torch.Tensor) -> Array:
+    import torch
+
     tensor = data.as_subclass(torch.Tensor).detach().cpu().resolve_conj()
     if tensor.dtype == torch.bfloat16:
         tensor = tensor.float()
@@ -101,7 +116,7 @@ def _affine_of(image: object) -> ArrayLike | None:
     affine = getattr(image, "affine", None)
     if affine is None:
         return None
-    if isinstance(image, nib.spatialimages.SpatialImage):
+    if is_nibabel_image(image):
         return affine_in_mm(image)
     # TorchIO 2 has an affine object of its own.
     matrix: ArrayLike = affine.numpy() if hasattr(affine, "numpy") else affine
@@ -146,7 +161,9 @@ def on_grid(
     if order is None:
         order = int(is_fractional(source.data))
     data = source.data.astype(np.float32) if order else source.data
-    moved: Array = ndimage.affine_transform(data, pull, 0, shape, order=order, mode="grid-constant")
+    moved: Array = scipy.ndimage.affine_transform(
+        data, pull, 0, shape, order=order, mode="grid-constant"
+    )
     if source.data.any() and not moved.any():
         raise ImageError(f"{name} lies outside the other image's field of view: check the affines")
     return moved

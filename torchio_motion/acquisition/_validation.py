@@ -4,12 +4,12 @@ import os
 from typing import TYPE_CHECKING
 
 import numpy as np
-import torch
 
 from .._core import checks
 from .._core.checks import Array, ArrayLike
 from .._core.errors import AcquisitionError, warn
 from .._core.files import PathLike
+from .._core.kinds import is_tensor
 from .settings import DEFAULT_CALIBRATION_LINES, VIEW_ORDERS, ViewOrder
 
 if TYPE_CHECKING:
@@ -58,7 +58,7 @@ def sensitivity_maps(value: ArrayLike | PathLike) -> Array:
     try:
         if isinstance(value, str | os.PathLike):
             given = np.load(value)
-        elif isinstance(value, torch.Tensor):
+        elif is_tensor(value):
             given = value.detach().cpu().numpy()
         else:
             given = value

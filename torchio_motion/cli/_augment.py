@@ -5,7 +5,7 @@ import sys
 from collections import Counter
 from pathlib import Path
 
-from ..transforms import recipe_names
+from .._core.choices import recipe_names
 from ._arguments import Commands, add_batch_options
 
 _EXAMPLES = """examples:

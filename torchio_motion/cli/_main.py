@@ -1,4 +1,8 @@
-"""Parse the command line, and turn errors and warnings into single lines."""
+"""Parse the command line, and turn errors and warnings into single lines.
+
+Every command's options are registered on each run, so a command imports torch and other slow
+libraries only once it runs.
+"""
 
 import argparse
 import sys

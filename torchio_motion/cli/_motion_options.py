@@ -12,8 +12,8 @@ from .._core import checks
 from .._core.checks import Array
 from .._core.errors import MotionError
 from ..motion.paradigms import AXES, PROFILES
+from ..motion.schedules import jittered
 from ..traces import read_onsets
-from ..transforms.random_nods import jittered
 from ._arguments import flag_of, given, refuse
 
 _PARADIGMS: dict[str, Callable[..., motion.Trajectory]] = {

@@ -3,21 +3,10 @@
 import argparse
 from pathlib import Path
 
-import numpy as np
-
-from .._core.errors import MotionError, warn
-from .._core.grid import Grid
-from .._core.images import MAX_VOXELS, Scan, read_image, sidecar_path
-from ..acquisition import Acquisition
-from ..datasets import sidecars
-from ..motion import Trajectory
-from ..plan import REFERENCES, Reference
-from ..traces import carry
-from ..transforms import FixedMotionTransform, TrajectoryMotion, load_recipe
-from ..transforms.adapting import as_motion
-from ..transforms.fixed import warn_of_missed_events
+from .._core.choices import REFERENCES
+from .._core.images import MAX_VOXELS
 from . import _compensation_options, _motion_options, _scan_options, _trace_options
-from ._arguments import Commands, given, refuse, warn_of_unused
+from ._arguments import Commands
 
 _EXAMPLES = """examples:
   torchio-motion simulate T1w.nii.gz nodding.nii.gz --nods 5
@@ -25,19 +14,6 @@ _EXAMPLES = """examples:
   torchio-motion simulate T1w.nii.gz out.nii.gz --paradigm drift --translation 0 0 2
   torchio-motion simulate T1w.nii.gz out.nii.gz --trajectory run.par --interval 2
   torchio-motion simulate T1w.nii.gz again.nii.gz --replay nodding.json"""
-_TRACE = ("trajectory", "carry", *_trace_options.OPTIONS)
-# The options that say what is simulated.
-_OPTIONS = (
-    "recipe",
-    *_motion_options.OPTIONS,
-    *_TRACE,
-    *_scan_options.OPTIONS,
-    *_compensation_options.OPTIONS,
-    "reference",
-    "preserve_zeros",
-)
-_BESIDE_RECIPE = {"recipe", "preserve_zeros", "sidecar"}
-_RANDOM = ("jitter", "snr", "tracker_noise", "field_control")
 
 
 def register(commands: Commands) -> None:
@@ -93,115 +69,6 @@ def _add_result_options(parser: argparse.ArgumentParser) -> None:
 
 
 def _run(arguments: argparse.Namespace) -> None:
-    sidecars.check_output(arguments.output, arguments.input)
-    scan = read_image(arguments.input, arguments.max_voxels)
-    details: dict[str, object] = {
-        "source": arguments.input.name,
-        "options": given(arguments, _OPTIONS),
-    }
-    transform = _chosen_transform(arguments, scan)
-    if transform is None:
-        print("The recipe's p skips this scan, so the output has no motion")
-        details["skipped"] = True
-        transform = sidecars.no_motion(scan)
-    try:
-        moved = transform.apply_to(scan.data, scan.affine)
-    except MotionError as error:
-        raise type(error)(f"{arguments.input}: {error}") from None
-    sidecar = sidecars.describe(transform, scan, details)
-    sidecars.write_output(arguments.output, moved, scan, sidecar)
-    report = sidecar[sidecars.KEY].get("report")
-    if isinstance(report, dict):
-        for name, value in report.items():
-            text = format(value, ".4g") if isinstance(value, float) else value
-            print(f"{name:<18}{text}")
-    print(f"Wrote {arguments.output} and {sidecar_path(arguments.output)}")
+    from ._simulating import simulate
 
-
-def _chosen_transform(arguments: argparse.Namespace, scan: Scan) -> FixedMotionTransform | None:
-    """The transform that the options describe, or `None` if a recipe's `p` skips the scan."""
-    if arguments.recipe and not arguments.replay:
-        return _from_recipe(arguments, scan)
-    transform: FixedMotionTransform
-    if arguments.replay:
-        refuse(given(arguments, _OPTIONS), "with --replay, which takes everything from the sidecar")
-        transform = sidecars.load_simulation(arguments.replay)
-    elif arguments.trajectory:
-        transform = _from_trace(arguments, scan)
-    else:
-        transform = _from_paradigm(arguments, scan)
-    if not any(given(arguments, _RANDOM).values()):
-        warn_of_unused(given(arguments, ["seed"]), "here, since nothing is drawn at random")
-    return transform
-
-
-def _from_recipe(arguments: argparse.Namespace, scan: Scan) -> FixedMotionTransform | None:
-    others = given(arguments, _OPTIONS).keys() - _BESIDE_RECIPE
-    refuse(others, "with --recipe; set it in the recipe")
-    loaded = load_recipe(arguments.recipe, **given(arguments, ["preserve_zeros"]))
-    recipe = as_motion(loaded, "simulate")
-    if arguments.sidecar is not None:
-        recipe = recipe.replace(acquisition=_scan_options.acquisition(arguments, scan))
-    if not recipe.is_random and recipe.chance in (0, 1):
-        warn_of_unused(given(arguments, ["seed"]), "here, since the recipe is not random")
-    rng = np.random.default_rng(_motion_options.seed_of(arguments))
-    if not recipe.applies(rng):
-        return None
-    return recipe.draw(scan.data, scan.affine, rng)
-
-
-def _from_trace(arguments: argparse.Namespace, scan: Scan) -> TrajectoryMotion:
-    refuse(given(arguments, _motion_options.OPTIONS), "with --trajectory")
-    acquisition = _scan_options.acquisition(arguments, scan)
-    duration = acquisition.known_duration
-    trace = _trace_options.read(Path(arguments.trajectory), arguments)
-    end = _compensation_options.longest_scan(arguments, duration)
-    trace = _trace_options.fitted(trace, arguments, duration, end)
-    if not arguments.carry:
-        _warn_if_elsewhere(trace, scan)
-    elif arguments.reference_image:
-        trace = carry(trace, arguments.reference_image, scan)
-    else:
-        raise MotionError("--carry needs --reference-image, the head that the trace is of")
-    return _with_effects(arguments, trace, acquisition, "aligned")
-
-
-def _warn_if_elsewhere(trace: Trajectory, scan: Scan) -> None:
-    if trace.center is None:
-        return
-    grid = Grid.of(scan.affine, scan.data.shape)
-    if np.linalg.norm(trace.center - grid.center) > grid.extent.max() / 2:
-        warn("the trace turns about a point outside this scan; if it is of another, use --carry")
-
-
-def _from_paradigm(arguments: argparse.Namespace, scan: Scan) -> TrajectoryMotion:
-    refuse(given(arguments, _TRACE), "without --trajectory")
-    acquisition = _scan_options.acquisition(arguments, scan)
-    duration = acquisition.known_duration
-    end = _compensation_options.longest_scan(arguments, duration)
-    paradigm = _motion_options.paradigm(arguments, duration, end)
-    usual_reference: Reference = "none" if paradigm.name == "nod" else "aligned"
-    transform = _with_effects(arguments, paradigm.trajectory, acquisition, usual_reference)
-    if not transform.compensation:
-        try:
-            times = acquisition.line_times(scan.affine, scan.data.shape)
-        except MotionError as error:
-            raise type(error)(f"{arguments.input}: {error}") from None
-        warn_of_missed_events(paradigm.name, paradigm.onsets, paradigm.event_duration, times)
-    return transform
-
-
-def _with_effects(
-    arguments: argparse.Namespace,
-    trajectory: Trajectory,
-    acquisition: Acquisition,
-    usual_reference: Reference,
-) -> TrajectoryMotion:
-    return TrajectoryMotion(
-        trajectory,
-        acquisition,
-        arguments.reference or usual_reference,
-        compensation=_compensation_options.steps(arguments),
-        field=_scan_options.field(arguments),
-        preserve_zeros=bool(arguments.preserve_zeros),
-    )
+    simulate(arguments)

@@ -12,7 +12,8 @@ from .._core import checks
 from .._core.checks import PlainData
 from .._core.errors import FileError, MotionError, collected_notes
 from .._core.files import PathLike, atomic, json_text, read_json, refuse_overwrite
-from .._core.images import Scan, sidecar_path, write_image
+from .._core.image_writing import write_image
+from .._core.images import Scan, sidecar_path
 from .._core.version import __version__
 from ..acquisition import Acquisition
 from ..acquisition.directions import Direction

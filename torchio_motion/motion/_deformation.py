@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._core import checks, maps
+from .._core import checks
 from .._core.checks import Array, ArrayLike, PlainData
 from .._core.errors import TrajectoryError
 from .._core.grid import Grid
@@ -81,6 +81,9 @@ class Deformation(Record):
 
     def displacement_at(self, points: Array, grid: Grid) -> Array:
         """Return `(3, ...)` mm at `(..., 3)` world points, for an image on `grid`."""
+        # This loads torch, which reading and scoring a trajectory do without.
+        from .._core import maps
+
         affine = self.affine
         if affine is None:
             affine = maps.spanning(grid.affine, grid.shape, self.displacement.shape[1:])

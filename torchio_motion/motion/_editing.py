@@ -4,8 +4,7 @@ import math
 from typing import Literal, TypeVar
 
 import numpy as np
-from scipy import ndimage
-from scipy.spatial.transform import Rotation
+import scipy
 
 from .._core import checks
 from .._core.checks import Array, ArrayLike
@@ -72,7 +71,8 @@ def rereference(trajectory: Trajectory, time: float | Literal["mean"] = 0) -> Tr
     """Return the motion relative to the pose at `time` seconds, or to the `"mean"` pose."""
     if isinstance(time, str):
         checks.choice("time", time, ("mean",), TrajectoryError)
-        turns = Rotation.from_matrix(pose_math.rotation_matrices(trajectory.degrees))
+        matrices = pose_math.rotation_matrices(trajectory.degrees)
+        turns = scipy.spatial.transform.Rotation.from_matrix(matrices)
         mean_turn = turns.mean().as_matrix()
         mean_shift = trajectory.translation.mean(axis=0)
         rest = trajectory.with_poses(mean_turn[None], mean_shift[None], times=[0])
@@ -146,7 +146,7 @@ def despike(trajectory: Trajectory, threshold: float = 1, width: int = 2) -> Tra
     width = checks.integer("width", width, minimum=1, error=TrajectoryError)
     threshold = _positive("threshold", threshold)
     values = np.hstack([_rotation_vectors(trajectory) * HEAD_RADIUS, trajectory.translation])
-    medians = ndimage.median_filter(values, (2 * width + 1, 1), mode="nearest")
+    medians = scipy.ndimage.median_filter(values, (2 * width + 1, 1), mode="nearest")
     kept = np.flatnonzero(np.linalg.norm(values - medians, axis=1) <= threshold)
     return trajectory._picked(kept, trajectory.times[kept])
 
@@ -157,7 +157,7 @@ def smooth(trajectory: Trajectory, seconds: float) -> Trajectory:
     sigma_in_samples = _positive("seconds", seconds) / _span(even) * (len(even) - 1)
     sigma_in_samples = min(sigma_in_samples, len(even))
     values = np.hstack([_rotation_vectors(even), even.translation])
-    values = ndimage.gaussian_filter1d(values, sigma_in_samples, axis=0, mode="nearest")
+    values = scipy.ndimage.gaussian_filter1d(values, sigma_in_samples, axis=0, mode="nearest")
     return even.with_poses(pose_math.from_rotation_vectors(values[:, :3]), values[:, 3:])
 
 

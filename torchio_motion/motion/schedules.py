@@ -6,7 +6,7 @@ from .._core import checks
 from .._core.checks import Array
 from .._core.errors import TrajectoryError
 
-__all__ = ["MAX_EVENTS", "evenly_spaced", "periodic"]
+__all__ = ["MAX_EVENTS", "evenly_spaced", "jittered", "periodic"]
 
 MAX_EVENTS = 100_000
 
@@ -32,3 +32,23 @@ def periodic(period: float, duration: float, *, start: float | None = None) -> A
     period = checks.number("period", period, minimum=duration / MAX_EVENTS, error=TrajectoryError)
     first = period if start is None else checks.number("start", start, error=TrajectoryError)
     return np.arange(first, duration, period)
+
+
+def jittered(
+    onsets: Array, length: float, duration: float, jitter: float, rng: np.random.Generator
+) -> Array:
+    """Move each onset at random, by no more than keeps the events apart.
+
+    Args:
+        onsets: `(N,)` increasing start times in seconds.
+        length: Seconds that each event lasts.
+        duration: Seconds that the scan lasts.
+        jitter: The share of its room, from 0 to 1, by which an onset may move.
+        rng: The source of the shifts.
+
+    Returns:
+        `(N,)` start times in seconds.
+    """
+    spacing = float(np.diff(onsets, prepend=0, append=duration).min())
+    reach = jitter * max(spacing - length, 0) / 2
+    return onsets + reach * rng.uniform(-1, 1, len(onsets))

@@ -1,9 +1,10 @@
 """The scan plan: one record of what happens in a scan, which everything downstream reads."""
 
+from .._core.choices import REFERENCES, Reference
 from ._effects import EFFECTS, Effects, checked_effects
 from ._planning import plan_scan
 from ._report import CompensationReport
-from ._scan_plan import REFERENCES, FieldSource, PlanChanges, PoseSource, Reference, ScanPlan
+from ._scan_plan import FieldSource, PlanChanges, PoseSource, ScanPlan
 from .steps import CompensationError, Method, Step, StepsLike, as_steps
 
 __all__ = [

@@ -2,13 +2,13 @@
 
 import os
 
-import nibabel as nib
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from .._core.checks import Array
 from .._core.errors import ImageError
 from .._core.images import read_image
+from .._core.kinds import is_nibabel_image
 from .._core.volumes import ImageLike, Volume, as_volume
 from ..motion import Trajectory, change_frame, pose_math
 
@@ -23,7 +23,7 @@ def reference_volume(image: ImageLike, name: str = "reference_image") -> Volume:
         return image
     if isinstance(image, str | os.PathLike):
         image = read_image(image, max_voxels=_MAX_VOXELS)
-    if isinstance(image, nib.spatialimages.SpatialImage):
+    if is_nibabel_image(image):
         if len(image.shape) == 4:
             image = image.slicer[..., image.shape[3] // 2]
         return as_volume(image, name)
@@ -43,7 +43,9 @@ def centroid(volume: Volume) -> Array:
     weights = volume.data.astype(float) - float(volume.data.min())
     if not weights.any():
         return volume.grid.center
-    return np.asarray(nib.affines.apply_affine(volume.affine, ndimage.center_of_mass(weights)))
+    voxel = np.array([scipy.ndimage.center_of_mass(weights)])
+    center: Array = pose_math.apply(volume.affine, voxel)[0]
+    return center
 
 
 def carry(trajectory: Trajectory, source: ImageLike, target: ImageLike) -> Trajectory:

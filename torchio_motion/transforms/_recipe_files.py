@@ -10,7 +10,7 @@ from .._core.errors import MotionError
 from ..acquisition import FieldChange
 from ..motion import Trajectory, Waveform
 from ..traces import read_trajectory
-from .measured import read_signal
+from ..traces.signals import read_signal
 
 _PATH_ARGUMENTS = ("path", "reference_image", "calibration")
 

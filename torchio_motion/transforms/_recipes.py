@@ -4,6 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from .._core import checks
+from .._core.choices import recipe_names
 from .._core.errors import FileError
 from .._core.files import PathLike, shipped
 from .._core.text import read_toml
@@ -26,11 +27,6 @@ _KINDS: tuple[type[MotionTransform], ...] = (
     PopulationNodMotion,
 )
 _TRANSFORMS = {kind.__name__: kind for kind in _KINDS}
-
-
-def recipe_names() -> list[str]:
-    """Return the names of the recipes that ship with the package."""
-    return sorted(path.stem for path in shipped("transforms").glob("*.toml"))
 
 
 def load_recipe(recipe: PathLike, **overrides: object) -> MotionTransform:

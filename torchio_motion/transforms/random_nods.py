@@ -6,20 +6,20 @@ import numpy as np
 import torch
 
 from .._core import checks
-from .._core.checks import Array, ArrayLike
+from .._core.checks import ArrayLike
 from .._core.errors import TrajectoryError
 from ..acquisition import Acquisition
 from ..acquisition.acquisition import AcquisitionLike, as_acquisition
 from ..motion import evenly_spaced
 from ..motion.paradigms import PROFILES, Profile
-from ..motion.schedules import MAX_EVENTS
+from ..motion.schedules import MAX_EVENTS, jittered
 from ..plan import Reference
 from ._options import DrawOptions, ScanOptions
 from ._random import RandomScanTransform, with_new_noise
 from ._seeding import Seed, as_generator
 from .fixed import NodMotion
 
-__all__ = ["RandomNodMotion", "jittered"]
+__all__ = ["RandomNodMotion"]
 
 
 class NodOptions(ScanOptions, total=False):
@@ -28,26 +28,6 @@ class NodOptions(ScanOptions, total=False):
     translation: ArrayLike
     center: ArrayLike | None
     reference: Reference
-
-
-def jittered(
-    onsets: Array, length: float, duration: float, jitter: float, rng: np.random.Generator
-) -> Array:
-    """Move each onset at random, by no more than keeps the events apart.
-
-    Args:
-        onsets: `(N,)` increasing start times in seconds.
-        length: Seconds that each event lasts.
-        duration: Seconds that the scan lasts.
-        jitter: The share of its room, from 0 to 1, by which an onset may move.
-        rng: The source of the shifts.
-
-    Returns:
-        `(N,)` start times in seconds.
-    """
-    spacing = float(np.diff(onsets, prepend=0, append=duration).min())
-    reach = jitter * max(spacing - length, 0) / 2
-    return onsets + reach * rng.uniform(-1, 1, len(onsets))
 
 
 class RandomNodMotion(RandomScanTransform):

@@ -9,7 +9,8 @@ import torch
 
 from ..._core.errors import FileError, collected_notes
 from ..._core.files import atomic, file_digest, json_text, read_json, write_text
-from ..._core.images import Scan, read_image, write_image
+from ..._core.image_writing import write_image
+from ..._core.images import Scan, read_image
 from ..._core.version import __version__
 from ...acquisition import Acquisition
 from ...traces.writing import trajectory_text
@@ -120,13 +121,13 @@ class ScanJob:
             sequence = Acquisition.from_metadata(metadata, f"the sidecar of {self.scan}")
             sequence = sequence.for_image(scan.affine, scan.data.shape)
             transform = transform.replace(acquisition=sequence)
-        return transform.draw(scan.data, scan.affine, rng)
+        return transform.draw(scan.tensor(), scan.affine, rng)
 
     def _write(self, copy: _Copy, scan: Scan, metadata: dict[str, object]) -> None:
         with collected_notes() as notes:
             drawn = self._drawn(copy, scan, metadata)
             fixed = no_motion(scan) if drawn is None else drawn
-            moved = fixed.apply_to(scan.data, scan.affine)
+            moved = fixed.apply_to(scan.tensor(), scan.affine)
         digests: dict[str, str] = {}
         details = {
             "source": self.scan.as_posix(),
@@ -134,7 +135,7 @@ class ScanJob:
             "copy": copy.number,
             "seed": copy.seed,
             "fingerprint": copy.fingerprint,
-            "nrmse": _relative_error(moved, scan.data),
+            "nrmse": _relative_error(moved, scan.tensor()),
             "notes": notes,
             "files": digests,
         }

@@ -1,7 +1,7 @@
 """AFNI's 3dvolreg. It works in LPS, on the grid turned to the nearest world axes."""
 
 import numpy as np
-from scipy.spatial.transform import Rotation
+import scipy
 
 from ..._core.errors import warn
 from ...motion import Trajectory, pose_math
@@ -19,7 +19,8 @@ def read_parameters(source: Source) -> Trajectory:
         rows = rows[:, 1:7]
     times, rows = source.timed(rows)
     # The inverse of Ry(yaw) Rx(pitch) Rz(roll).
-    turns = Rotation.from_euler("ZXY", -rows[:, :3], degrees=True).as_matrix()
+    rotations = scipy.spatial.transform.Rotation.from_euler("ZXY", -rows[:, :3], degrees=True)
+    turns = rotations.as_matrix()
     degrees = pose_math.euler_degrees(turns)
     left_posterior_superior = rows[:, [4, 5, 3]]
     shifts = -np.einsum("nij,nj->ni", turns, left_posterior_superior)

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import numpy as np
-from scipy.spatial.transform import Rotation
+import scipy
 
 from ..._core import checks
 from ..._core.checks import Array, PlainData
@@ -179,7 +179,8 @@ def files(trajectory: Trajectory, path: Path) -> dict[Path, str]:
         raise FileError(f"{path}: a BIDS motion file's name must end in _motion.tsv")
     pivot = np.zeros(3) if trajectory.center is None else trajectory.center
     positions = trajectory.translation + pivot
-    quaternions = Rotation.from_matrix(pose_math.rotation_matrices(trajectory.degrees)).as_quat()
+    turns = pose_math.rotation_matrices(trajectory.degrees)
+    quaternions = scipy.spatial.transform.Rotation.from_matrix(turns).as_quat()
     channels = [
         "name\tcomponent\ttype\ttracked_point\tunits\treference_frame",
         "latency\tn/a\tLATENCY\tn/a\ts\tn/a",

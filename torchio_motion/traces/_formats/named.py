@@ -5,7 +5,7 @@ import re
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from scipy.spatial.transform import Rotation
+import scipy
 
 from ..._core import checks
 from ..._core.checks import Array
@@ -99,7 +99,8 @@ def from_euler(degrees: Array, order: str) -> Array:
     if checks.choice("order", order, _ORDERS) == "xyz":
         return degrees
     in_order = degrees[:, ["xyz".index(axis) for axis in order.lower()]]
-    return pose_math.euler_degrees(Rotation.from_euler(order, in_order, degrees=True).as_matrix())
+    rotations = scipy.spatial.transform.Rotation.from_euler(order, in_order, degrees=True)
+    return pose_math.euler_degrees(rotations.as_matrix())
 
 
 def from_quaternions(source: Source, xyzw: Array) -> Array:
@@ -108,7 +109,8 @@ def from_quaternions(source: Source, xyzw: Array) -> Array:
     wrong = np.flatnonzero(np.abs(lengths - 1) > _QUATERNION_TOLERANCE)
     if wrong.size:
         raise source.error(f"the quaternion of sample {wrong[0] + 1} does not have length 1")
-    return pose_math.euler_degrees(Rotation.from_quat(xyzw).as_matrix())
+    rotations = scipy.spatial.transform.Rotation.from_quat(xyzw)
+    return pose_math.euler_degrees(rotations.as_matrix())
 
 
 def _name_and_unit(header: str) -> tuple[str, str | None]:

@@ -4,7 +4,7 @@ They are the correction, about the world origin, with `R = Rx(-pitch) Ry(roll) R
 """
 
 import numpy as np
-import scipy.io
+import scipy
 
 from ..._core.checks import Array
 from ..._core.errors import warn

@@ -6,7 +6,7 @@ from .._core.errors import FileError
 from .._core.files import PathLike
 from .._core.tables import Table
 from ..motion import Trajectory, Waveform
-from ..traces import read_trajectory
+from ._reading import read_trajectory
 
 __all__ = ["read_signal"]
 
@@ -26,9 +26,18 @@ def read_signal(path: PathLike) -> Waveform | Trajectory:
     Raises:
         FileError: The file is neither of those, lacks a value, or has times out of order.
     """
-    table = _waveform_table(path)
-    if table is None:
+    table = _table(path)
+    if table is not None and table.has(*_COLUMNS):
+        return _waveform(table)
+    try:
         return read_trajectory(path)
+    except FileError:
+        if table is None or table.width > len(_COLUMNS):
+            raise
+    raise FileError(f"{path}: a signal needs columns named 'time' (seconds) and 'value' (mm)")
+
+
+def _waveform(table: Table) -> Waveform:
     rows = table.numbers(_COLUMNS)
     missing = np.argwhere(~np.isfinite(rows))
     if len(missing):
@@ -41,10 +50,9 @@ def read_signal(path: PathLike) -> Waveform | Trajectory:
     return Waveform(times - times[0], values, recorded=True)
 
 
-def _waveform_table(path: PathLike) -> Table | None:
+def _table(path: PathLike) -> Table | None:
     try:
-        table = Table(path)
+        return Table(path, key="time")
     except FileError:
         # Some motion files are no tables, and their reader names what is wrong with the rest.
         return None
-    return table if table.has(*_COLUMNS) else None
