@@ -101,10 +101,8 @@ def _measure(
 ) -> _Stack:
     """Measure slices across the encoding's axis `cut`, for `distances` in mm along axis `kept`."""
     picks = np.unique((_midpoints(_SLICES) * encoding.shape[cut]).astype(int))
-    # Picking in the order of storage reads the volume once, whichever axis is cut.
-    picked = volume.index_select(encoding.axes[cut], torch.tensor(picks, device=volume.device))
     order = [encoding.axes[axis] for axis in (cut, 0, kept)]
-    slices = _scaled(picked.cpu().permute(order).contiguous())
+    slices = _scaled(_picked(volume.permute(order), picks))
     frequencies = encoding.frequencies(kept) / encoding.grid.spacing[encoding.axes[kept]]
     table = _correlations(slices, np.cos(np.outer(frequencies, distances)))
     edges = _edges(slices)
@@ -121,9 +119,17 @@ def _midpoints(count: int) -> Array:
     return (np.arange(count) + 0.5) / count
 
 
-def _scaled(slices: torch.Tensor) -> Array:
+def _picked(volume: torch.Tensor, picks: Array) -> Array:
+    """A contiguous copy of some slices along the first axis."""
+    if not volume.is_cpu:
+        return np.ascontiguousarray(volume[picks.tolist()].numpy(force=True))
+    # NumPy gathers strided voxels several times faster than torch.
+    return np.ascontiguousarray(volume.numpy(force=True)[picks])
+
+
+def _scaled(slices: Array) -> Array:
     """Real voxels between 0 and 1. The memory of `slices` is reused."""
-    values = (slices.abs() if slices.is_complex() else slices).numpy()
+    values = np.abs(slices) if np.iscomplexobj(slices) else slices
     lowest = values.min()
     if lowest < 0:
         values -= lowest
@@ -134,7 +140,9 @@ def _scaled(slices: torch.Tensor) -> Array:
 def _correlations(slices: Array, waves: Array) -> Array:
     """Each plane's share of the power of `(S, N, Q)` slices, weighted by `(Q, V)` waves."""
     spectra = torch.fft.rfft2(torch.from_numpy(slices)).numpy()
-    power = (np.abs(spectra) ** 2).sum(axis=0)
+    parts = np.ascontiguousarray(spectra).view(slices.dtype)
+    squares = np.einsum("snq,snq->nq", parts, parts)
+    power = squares[:, 0::2] + squares[:, 1::2]
     # The half of the spectrum that a real FFT leaves out has the power of the opposite frequencies.
     mirrored = slice(1, (len(waves) + 1) // 2)
     power[:, mirrored] += power[-np.arange(len(power)), mirrored]
@@ -146,13 +154,16 @@ def _correlations(slices: Array, waves: Array) -> Array:
 
 def _edges(slices: Array) -> Array:
     """The squared gradient within each of `(S, N, Q)` slices."""
-    edges = np.zeros_like(slices)
-    for axis in (1, 2):
-        difference = np.roll(slices, _EDGE_WIDTH, axis)
-        difference -= slices
-        difference *= difference
-        edges += difference
+    edges = _squared_differences(slices, axis=1)
+    edges += _squared_differences(slices, axis=2)
     return edges
+
+
+def _squared_differences(slices: Array, axis: int) -> Array:
+    differences = np.roll(slices, _EDGE_WIDTH, axis)
+    differences -= slices
+    differences *= differences
+    return differences
 
 
 def _quantiles(weights: Array) -> tuple[Array, Array, Array]:

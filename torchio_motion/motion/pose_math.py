@@ -8,6 +8,7 @@ from . import _quaternions
 __all__ = [
     "after",
     "apply",
+    "cross_matrices",
     "euler_degrees",
     "from_rotation_vectors",
     "from_vectors",
@@ -22,6 +23,7 @@ __all__ = [
 
 _CHUNK = 1 << 15  # poses whose arrays stay in the cache
 _PLANES = ((1, 2), (2, 0), (0, 1))  # the axes that pitch, roll and yaw turn
+_CROSS_MATRICES = np.cross(np.eye(3), np.eye(3)[:, None]).reshape(3, 9)  # a row for each axis
 
 
 def rotation_matrices(degrees: Array) -> Array:
@@ -63,6 +65,12 @@ def rotation_vectors(rotations: Array) -> Array:
 def from_rotation_vectors(vectors: Array) -> Array:
     """The inverse of `rotation_vectors`."""
     return _quaternions.to_matrices(_quaternions.from_vectors(np.asarray(vectors, float)))
+
+
+def cross_matrices(vectors: Array) -> Array:
+    """The matrices that take `x` to `cross(v, x)`, for `(..., 3)` vectors `v`."""
+    matrices: Array = (vectors @ _CROSS_MATRICES).reshape(*vectors.shape, 3)
+    return matrices
 
 
 def rigid(rotations: Array, translation: Array, center: Array) -> Array:

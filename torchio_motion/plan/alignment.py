@@ -12,6 +12,7 @@ averaged and large ones count as outliers. The voxels play no part, so every ima
 a grid gets the same pose and the simulation stays linear up to its magnitude.
 """
 
+import functools
 import itertools
 from collections import Counter
 
@@ -37,6 +38,7 @@ _STARTS = np.array([0.3, 0.42, 0.47, 0.5, 0.53, 0.58, 0.7])
 _SOFTENING = 0.4  # voxels
 _CORNERS = np.array(list(itertools.product((-1, 1), repeat=3))) / np.sqrt(3)
 _SPHERE = np.concatenate([_CORNERS, np.eye(3), -np.eye(3)])
+_SHIFTING = np.tile(np.eye(3), (len(_SPHERE), 1))
 
 
 def apparent_pose(encoding: Encoding, poses: Array) -> Array:
@@ -52,33 +54,39 @@ def apparent_pose(encoding: Encoding, poses: Array) -> Array:
     rounded = poses.round(_HELD_DECIMALS)
     if (rounded == rounded[0]).all():
         return np.array(poses[0])
-    grid = encoding.grid
-    radii = np.minimum(_HEAD_SHARE * grid.extent, _HEAD_RADIUS)
-    radius = float(radii.max())
-    points = (_SPHERE * radii) @ grid.frame.T
+    points, radius = _ellipsoid(encoding)
     best = _optimum(encoding, poses, points, radius)
     held = _held_poses(rounded)
     if len(held):
-        gaps = pose_math.apply(held - best, points + grid.center)
+        gaps = pose_math.apply(held - best, points + encoding.grid.center)
         distances = np.sqrt((gaps**2).sum(axis=2).mean(axis=1))
         if distances.min() < _HELD_DISTANCE * radius / _HEAD_RADIUS:
             return np.array(held[distances.argmin()])
     return best
 
 
+# A draw asks several times about the same encoding.
+@functools.lru_cache(maxsize=1)
 def phase_frame(encoding: Encoding) -> tuple[Array, Array]:
     """Describe the phase axis in the world.
 
     Returns:
         A `(3, 3)` rotation whose first row is the normal of the k-space planes, and each FFT bin's
-        frequency along that normal in radians per mm.
+        frequency along that normal in radians per mm. Callers share both, and must not change them.
     """
     inner = encoding.affine[:3, 2] / np.linalg.norm(encoding.affine[:3, 2])
     phase = np.linalg.inv(encoding.affine)[0, :3]
     voxels_per_mm = np.linalg.norm(phase)
     normal = phase / voxels_per_mm
-    axes = np.array([normal, inner, np.cross(normal, inner)])
+    axes = np.array([normal, inner, pose_math.cross_matrices(normal) @ inner])
     return axes, encoding.frequencies(0) * voxels_per_mm
+
+
+@functools.lru_cache(maxsize=1)
+def _ellipsoid(encoding: Encoding) -> tuple[Array, float]:
+    """`(M, 3)` points on a head, in mm from the image's centre, and its largest radius."""
+    radii = np.minimum(_HEAD_SHARE * encoding.grid.extent, _HEAD_RADIUS)
+    return (_SPHERE * radii) @ encoding.grid.frame.T, float(radii.max())
 
 
 def _held_poses(poses: Array) -> Array:
@@ -99,7 +107,7 @@ def _optimum(encoding: Encoding, poses: Array, points: Array, radius: float) -> 
     voxel_size = sorted(encoding.grid.spacing)[1]
     model = _Mismatch(centred, frequencies, points @ axes.T, radius, voxel_size)
     guesses = centred[encoding.bins((_STARTS * len(poses)).astype(int))]
-    start = min(pose_math.inverse(guesses), key=model.cost)
+    start = model.best_of(pose_math.inverse(guesses))
     best: Array = to_world @ pose_math.inverse(model.refine(start)) @ from_world
     return best
 
@@ -118,6 +126,9 @@ class _Mismatch:
     def __init__(
         self, poses: Array, frequencies: Array, points: Array, radius: float, voxel_size: float
     ) -> None:
+        from ._overlap_loop import mismatch
+
+        self._sum = mismatch
         self._poses = np.ascontiguousarray(poses[:, :3].transpose(1, 2, 0))
         self._frequencies = frequencies
         self._decays = frequencies**2 + (2 / radius) ** 2
@@ -125,18 +136,19 @@ class _Mismatch:
         self._points = points
         self._radius = radius
 
-    def cost(self, undo: Array) -> float:
-        """The cost with the `(4, 4)` pose `undo` applied first."""
-        cost, _ = self._evaluate(pose_math.apply(undo, self._points))
-        return cost
+    def best_of(self, poses: Array) -> Array:
+        """The one of `(G, 4, 4)` poses that has the lowest cost."""
+        costs = [self._evaluate(sources)[0] for sources in pose_math.apply(poses, self._points)]
+        best: Array = poses[np.argmin(costs)]
+        return best
 
     def refine(self, start: Array) -> Array:
         """The `(4, 4)` pose at the nearest minimum to `start`."""
         levers = pose_math.apply(start, self._points)
         # The six unknowns are in mm: a turn as the arc at the head's radius, and a shift. This is
         # how far each moves each coordinate of the points.
-        turning = np.cross(np.eye(3)[:, None], levers).reshape(3, -1) / self._radius
-        influence = np.vstack([turning, np.tile(np.eye(3), len(levers))]).T
+        turning = -pose_math.cross_matrices(levers).reshape(-1, 3) / self._radius
+        influence = np.hstack([turning, _SHIFTING])
 
         def objective(change: Array) -> tuple[float, Array]:
             turn = pose_math.from_rotation_vectors(change[:3] / self._radius)
@@ -149,10 +161,8 @@ class _Mismatch:
 
     def _evaluate(self, sources: Array) -> tuple[float, Array]:
         """The cost with the points at `(M, 3)` places, and its gradient with respect to those."""
-        from ._overlap_loop import mismatch
-
         gradient = np.empty(sources.shape)
-        total = mismatch(
+        total = self._sum(
             self._poses,
             self._points,
             sources,

@@ -10,8 +10,6 @@ from ..motion.scores import BALL_RADIUS
 from ..motion.trajectory import Interpolation
 
 _IDENTITY = np.eye(4)
-# Each row is the flattened matrix of the cross product with one axis.
-_CROSS_PRODUCTS = np.cross(np.eye(3), np.eye(3)[:, None]).reshape(3, 9)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,8 +68,8 @@ class ScalablePoses:
     By Rodrigues' formula each is `I + sin(s angle) A + (1 - cos(s angle)) B + s C`.
 
     Attributes:
-        angles: `(N, 1, 1)` radians at a scale of 1.
-        terms: `(3, N, 4, 4)` matrices `A`, `B` and `C`.
+        angles: `(N, 1)` radians at a scale of 1.
+        terms: `(N, 3, 16)` flattened matrices `A`, `B` and `C`.
     """
 
     angles: Array
@@ -82,17 +80,20 @@ class ScalablePoses:
         """Build from `(N, 3)` rotation vectors in radians, `(N, 3)` shifts and a pivot in mm."""
         angles = np.linalg.norm(vectors, axis=1, keepdims=True)
         axes = vectors / np.where(angles > 0, angles, 1)
-        crossing = (axes @ _CROSS_PRODUCTS).reshape(-1, 3, 3)
+        crossing = pose_math.cross_matrices(axes)
         from_pivot = np.column_stack([np.eye(3), -pivot])
-        terms = np.zeros((3, len(vectors), 4, 4))
-        terms[0, :, :3] = crossing @ from_pivot
-        terms[1, :, :3] = crossing @ terms[0, :, :3]
-        terms[2, :, :3, 3] = shifts
-        return cls(angles[:, :, None], terms)
+        terms = np.zeros((len(vectors), 3, 4, 4))
+        terms[:, 0, :3] = crossing @ from_pivot
+        terms[:, 1, :3] = crossing @ terms[:, 0, :3]
+        terms[:, 2, :3, 3] = shifts
+        return cls(angles, terms.reshape(-1, 3, 16))
 
     def at(self, scale: float) -> Array:
         """The `(N, 4, 4)` movements at this scale."""
         angles = scale * self.angles
-        turning = np.sin(angles) * self.terms[0] + (1 - np.cos(angles)) * self.terms[1]
-        poses: Array = _IDENTITY + turning + scale * self.terms[2]
+        weights = np.empty((len(angles), 1, 3))
+        weights[..., 0] = np.sin(angles)
+        weights[..., 1] = 1 - np.cos(angles)
+        weights[..., 2] = scale
+        poses: Array = _IDENTITY + (weights @ self.terms).reshape(-1, 4, 4)
         return poses
