@@ -11,9 +11,7 @@ from scipy import ndimage
 import torchio_motion as tm
 from tests import support
 from tests.support import Blobs, error, make_affine, noise, plane_poses, wander
-from torchio_motion._core.grid import Grid
 from torchio_motion.kspace import _sampling
-from torchio_motion.plan.encoding import Encoding, kept_beyond_band
 
 GRIDS = {
     "even": ((28, 32, 30), make_affine()),
@@ -66,22 +64,17 @@ def test_white_noise_against_a_direct_dft(shape, motion, is_complex):
     assert error(found[0], expected if is_complex else np.abs(expected)) < 2e-3
 
 
-@pytest.mark.parametrize("motion", ["shift", "pitch", "roll", "yaw"])
-def test_all_routes_give_one_answer(motion, head):
-    data, affine = head
-    encoding = Encoding.of(Grid.of(affine, data.shape), "AP")
-    volume = data[0].permute(encoding.axes).numpy()
-    planes = np.array([0, 1, 7, 40, 77])
-    poses = MOTIONS[motion].resolve(affine, data.shape).matrices([95, 105, 115, 155, 165])
-    poses = poses[:, None, None]
-    chosen = _sampling.sample_planes(volume, encoding, planes, poses)
-    moves = encoding.in_voxels(poses)
-    general = _sampling.sample_general(volume, encoding, planes, moves, kept_beyond_band(poses))
-    assert 0 < error(chosen, general) < 1e-3
+@pytest.mark.parametrize("motion", MOTIONS)
+@pytest.mark.parametrize("sequence", ["planes", "mprage"])
+def test_every_route_against_finufft_on_a_head(motion, sequence, head):
+    pytest.importorskip("finufft")
+    scan = tm.Acquisition(sequence=sequence)
+    ours = tm.simulate(*head, MOTIONS[motion], scan)
+    assert 0 < error(ours, tm.simulate(*head, MOTIONS[motion], scan, backend="finufft")) < 1e-3
 
 
 def test_nods_on_an_oblique_grid_avoid_the_general_route(monkeypatch):
-    monkeypatch.delattr(_sampling, "sample_general")
+    monkeypatch.delattr(_sampling, "VolumeSampler")
     affine = make_affine((1, 1.2, 2), (9, 4, -7)).astype(np.float32)
     data = noise(1, 12, 256, 12)
     assert error(tm.simulate(data, affine, tm.NodMotion().trajectory), data) > 0.01

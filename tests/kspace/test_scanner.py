@@ -62,7 +62,7 @@ def test_what_leaves_a_stack_of_slices_is_gone():
 
     data[..., 1:] = 0
     pitched = tm.simulate(data, affine, tm.Trajectory([0], [[6, 0, 0]]), scan, "none")
-    assert pitched[..., -1].mean() < 0.05 * data[..., 0].mean()
+    assert pitched[..., -1].mean() < 0.002 * data[..., 0].mean()
 
 
 @pytest.mark.parametrize("trajectory", [wander(size=8), tm.motion.nod([100], duration=90)])

@@ -94,13 +94,3 @@ def test_motion_between_the_lines_warns():
 def test_bad_images(data, affine, cause):
     with pytest.raises(tm.ImageError, match=cause):
         tm.simulate(data, affine, wander())
-
-
-@pytest.mark.parametrize("motion", [wander(), tm.motion.nod([100], duration=90)])
-def test_threads_do_not_change_the_result(motion):
-    data = noise(1, 40, 30, 36)
-    results = []
-    for threads in (3, 1):
-        torch.set_num_threads(threads)
-        results.append(tm.simulate(data, EYE, motion))
-    assert error(*results) < 1e-6

@@ -14,10 +14,21 @@ _FAST_MATH = {"contract", "reassoc", "nsz"}
 def compiled(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
     """Compile on first use, to code that runs without the interpreter's lock.
 
-    Numba keeps the result beside the source or in the user's cache. If it can write to neither, each
-    process compiles for itself. It notices a change only in the function's own file.
+    Numba keeps the result beside the source or in the user's cache. If it can write to neither,
+    each process compiles for itself. It notices a change only in the function's own file.
     """
-    options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
+    return _cached(function, {})
+
+
+def compiled_in_place(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """`compiled` for a function that allocates no array, whose views then need no counting."""
+    return _cached(function, {"_nrt": False})
+
+
+def _cached(
+    function: Callable[_Arguments, _Result], extra: dict[str, bool]
+) -> Callable[_Arguments, _Result]:
+    options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", **extra}
     try:
         dispatcher = numba.njit(cache=True, **options)(function)
     except RuntimeError:

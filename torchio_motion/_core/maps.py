@@ -8,7 +8,7 @@ from torch.nn import functional
 
 from .checks import Array
 
-_COARSE = 48  # points along each axis at which a smooth map is evaluated
+COARSE = 48  # points along each axis at which a smooth map is evaluated
 
 
 def world_points(affine: Array, shape: tuple[int, ...], most: int = 1 << 30) -> Array:
@@ -25,7 +25,12 @@ def smooth_map(
     function: Callable[[Array], Array], affine: Array, shape: tuple[int, ...]
 ) -> torch.Tensor:
     """A smooth function of world points at each voxel, in single precision."""
-    values = torch.from_numpy(function(world_points(affine, shape, _COARSE)))
+    return enlarged(function(world_points(affine, shape, COARSE)), shape)
+
+
+def enlarged(nodes: Array, shape: tuple[int, ...]) -> torch.Tensor:
+    """Interpolate real or complex 3-D values that span a grid, in single precision."""
+    values = torch.tensor(np.ascontiguousarray(nodes))
     parts = torch.view_as_real(values) if values.is_complex() else values[..., None]
     stacked = parts.float().permute(3, 0, 1, 2)[None]  # channels last, which stays so
     fine = functional.interpolate(stacked, shape, mode="trilinear", align_corners=True)

@@ -60,7 +60,6 @@ MOVED = {
     "kspace._encoding": "plan.encoding",
     "kspace._harm": "kspace.harm",
     "kspace._intensity": "kspace.intensity",
-    "kspace._terms": "kspace._exposure",
     "kspace._readout": "kspace._released_pickles",
     "motion._paradigms": "motion.paradigms",
     "motion._poses": "motion.pose_math",

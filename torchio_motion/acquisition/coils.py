@@ -36,36 +36,38 @@ class Coils:
         self._phases = around
         self._size = np.maximum(grid.extent, grid.extent.max() / 2)
 
-    def at(self, points: Array, coil: int) -> Array:
-        """One coil's sensitivity at `(..., 3)` world points."""
+    def at(self, points: Array) -> Array:
+        """The `(coils, ...)` complex sensitivities at `(..., 3)` world points."""
         if self._given is None:
-            return self._loop_at(points, coil)
-        given = self._given[coil]
-        affine = maps.spanning(self._grid.affine, self._grid.shape, given.shape)
-        real, imaginary = maps.look_up(np.stack([given.real, given.imag]), affine, points)
-        values: Array = real + 1j * imaginary
+            return self._loops_at(points)
+        affine = maps.spanning(self._grid.affine, self._grid.shape, self._given.shape[1:])
+        values = np.empty((self.count, *points.shape[:-1]), np.complex64)
+        for given, found in zip(self._given, values, strict=True):
+            real, imaginary = maps.look_up(np.stack([given.real, given.imag]), affine, points)
+            found[...] = real + 1j * imaginary
         return values
 
-    def _loop_at(self, points: Array, coil: int) -> Array:
-        local = (points - self._grid.center) @ self._grid.frame / self._size
-        # |x - p|^2, expanded so that no array of differences is needed.
-        point_squares = (local**2).sum(-1)[..., None]
-        squares = point_squares - 2 * local @ self._places.T + (self._places**2).sum(1)
-        # A loop's field on its axis, and a phase that grows with the distance from its wire.
-        to_wire_squared = squares + _LOOP_RADIUS**2
-        gains = to_wire_squared**-1.5
-        phase = self._phases[coil] + _PHASE_PER_DISTANCE * np.sqrt(to_wire_squared[..., coil])
-        values: Array = gains[..., coil] / np.linalg.norm(gains, axis=-1) * np.exp(1j * phase)
-        return values
-
-    def on(self, affine: Array, shape: tuple[int, ...], coil: int) -> torch.Tensor:
-        """One coil's sensitivity at each voxel of a grid."""
+    def nodes(self) -> Array:
+        """`(coils, A, B, C)` values that span the image. The maps are linear between them."""
+        if self._given is not None:
+            return self._given
         if self.uniform:
-            return torch.ones((), dtype=torch.complex64)
-        if self._given is None:
-            return maps.smooth_map(lambda points: self.at(points, coil), affine, shape)
-        values = self.at(maps.world_points(affine, shape), coil)
-        return torch.from_numpy(values.astype(np.complex64))
+            return np.ones((1, 1, 1, 1), np.complex64)
+        return self.at(maps.world_points(self._grid.affine, self._grid.shape, maps.COARSE))
+
+    def _loops_at(self, points: Array) -> Array:
+        if self.uniform:
+            return np.ones((1, *points.shape[:-1]), np.complex64)
+        local = (points.reshape(-1, 3) - self._grid.center) @ self._grid.frame / self._size
+        # |x - p|^2, expanded so that no array of differences is needed.
+        squares = (local**2).sum(1) - 2 * self._places @ local.T + (self._places**2).sum(1)[:, None]
+        # A loop's field on its axis, and a phase that grows with the distance from its wire.
+        to_wire = np.sqrt(squares + _LOOP_RADIUS**2, dtype=np.float32)
+        gains = 1 / (to_wire * to_wire * to_wire)
+        gains /= np.linalg.norm(gains, axis=0)
+        phases = self._phases[:, None].astype(np.float32) + _PHASE_PER_DISTANCE * to_wire
+        values: Array = gains * (np.cos(phases) + 1j * np.sin(phases))
+        return values.reshape(self.count, *points.shape[:-1])
 
 
 def coil_maps(acquisition: Acquisition, affine: ArrayLike, shape: Sequence[int]) -> torch.Tensor:
@@ -80,9 +82,8 @@ def coil_maps(acquisition: Acquisition, affine: ArrayLike, shape: Sequence[int])
         `(coils, I, J, K)` complex maps.
     """
     grid = Grid.of(affine, shape)
-    coils = Coils(acquisition, grid)
-    each = (coils.on(grid.affine, grid.shape, coil) for coil in range(coils.count))
-    return torch.stack([values.expand(grid.shape) for values in each])
+    nodes = Coils(acquisition, grid).nodes()
+    return torch.stack([maps.enlarged(coil, grid.shape) for coil in nodes])
 
 
 def estimate_sensitivities(kspace: ArrayLike, size: int = 24) -> torch.Tensor:

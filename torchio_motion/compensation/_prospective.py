@@ -139,7 +139,7 @@ class ProspectiveCorrection(BuiltinMethod):
     def _in_force(self, updates: Readings, times: Array) -> Array:
         """The latest update at each time."""
         latest = np.floor(np.maximum(times, 0) / self.update_interval + 1e-9).astype(int)
-        return np.take(updates.until(float(np.max(times))), latest, axis=0)
+        return np.asarray(updates.until(float(np.max(times)))[latest])
 
 
 @dataclass(frozen=True, eq=False)

@@ -35,7 +35,7 @@ table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { padding: .2rem .7rem; border-bottom: 1px solid #e4e4e4; text-align: left; }
 .number { text-align: right; white-space: nowrap; } footer { margin-top: 2rem; }
 """
-_PACKAGES = ("torch", "torchio", "finufft", "numpy", "scipy", "SimpleITK", "scikit-image")
+_PACKAGES = ("torch", "torchio", "numba", "numpy", "scipy", "SimpleITK", "scikit-image")
 
 
 class Report:

@@ -12,7 +12,7 @@ from ..motion import Waveform
 from ..motion.scores import BALL_RADIUS
 from ..motion.trajectory import warn_if_short
 from ..plan import ScanPlan
-from ._layout import in_storage_order
+from ._layout import as_stored, in_storage_order
 from ._raw import KSpace
 from ._reconstruction import reconstruct
 
@@ -65,8 +65,8 @@ def bin_states(raw: KSpace, states: int = 4, signal: Waveform | None = None) -> 
         gaps = np.abs(values - level)
         chosen = np.where(inside.any(axis=0), inside, gaps == gaps.min(axis=0))
         weights = (averages * chosen / chosen.sum(axis=0)).reshape(-1, columns, 1)
-        image = reconstruct(rows * torch.from_numpy(weights.astype(np.float32)), plan)
-        images.append(raw._magnitude(image))
+        image = reconstruct(rows * weights.astype(np.float32), plan)
+        images.append(raw._magnitude(as_stored(plan, image)))
         coverage.append(inside.any(axis=0).mean())
     return States(torch.cat(images), levels, np.array(coverage))
 

@@ -6,7 +6,7 @@ from .._core import checks
 from .._core.errors import AcquisitionError, warn
 from ..motion import Trajectory
 from ..motion.trajectory import as_trajectory, warn_if_short
-from ._layout import as_stored, has_slices
+from ._layout import as_stored, has_slices, in_engine_order
 from ._model import ForwardModel
 from ._raw import KSpace
 
@@ -32,16 +32,17 @@ class MotionOperator:
             plan = plan.replace(trajectory=as_trajectory(trajectory), field=None, shims=None)
             warn_if_short(plan.trajectory, plan.duration)
         self._plan = plan
-        self._model = ForwardModel(plan, raw.image()[0].permute(raw.axes), reversible=True)
-        self.measured = raw._rows()
+        self._model = ForwardModel(plan, in_engine_order(plan, raw.image()[0]), reversible=True)
+        self.measured = torch.from_numpy(raw._rows())
 
     def forward(self, image: torch.Tensor) -> torch.Tensor:
         """The lines that the scan would read of a `(1, I, J, K)` image."""
-        return self._model.forward(image[0].permute(self._plan.encoding.axes))
+        return torch.from_numpy(self._model.forward(in_engine_order(self._plan, image[0])))
 
     def adjoint(self, lines: torch.Tensor) -> torch.Tensor:
         """The conjugate transpose of `forward`."""
-        return as_stored(self._plan, self._model.adjoint(lines))
+        samples = lines.detach().cpu().resolve_conj().to(torch.complex64).numpy()
+        return as_stored(self._plan, self._model.adjoint(samples))
 
 
 def correct(
@@ -86,7 +87,7 @@ def correct(
         previous_size = size
         size = _dot(residual, residual)
         direction = residual + size / previous_size * direction
-    return raw._magnitude(image[0].permute(raw.axes))
+    return raw._magnitude(image)
 
 
 def _dot(first: torch.Tensor, second: torch.Tensor) -> float:

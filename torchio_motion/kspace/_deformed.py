@@ -6,21 +6,22 @@ K-space is linear in the object, so the engine samples each volume once and adds
 import math
 from collections.abc import Iterator
 
-import finufft
 import numpy as np
-import torch
+import scipy.fft
 from scipy.interpolate import BarycentricInterpolator
 
 from .._core import maps
 from .._core.checks import Array
 from .._core.errors import TrajectoryError
 from ..plan import ScanPlan
-from ._workers import FINUFFT_OPTIONS
+from ._spectrum import Spectrum
 
 _MOST_STATES = 384
+# The warped volumes are interpolated once more, so this step has to be the more exact one.
+_OVERSAMPLING = 1.5
 
 
-def deformed(volume: torch.Tensor, plan: ScanPlan) -> Iterator[tuple[torch.Tensor, Array | None]]:
+def deformed(volume: Array, plan: ScanPlan) -> Iterator[tuple[Array, Array | None]]:
     """One resampled `(P, Q, R)` volume for each motion state, with its share in each line."""
     if plan.deformation is None or plan.levels is None:
         yield volume, None
@@ -33,9 +34,15 @@ def deformed(volume: torch.Tensor, plan: ScanPlan) -> Iterator[tuple[torch.Tenso
     states, shares = _states(plan.levels, float(np.abs(shift).sum(axis=0).max()))
 
     backwards = [axis for axis in range(3) if encoding.signs[axis] < 0]
-    spectrum = torch.fft.fftshift(torch.fft.fftn(volume.flip(backwards), norm="forward"))
+    # An image between its voxels is the spectrum of its own Fourier coefficients.
+    coefficients = np.fft.fftshift(scipy.fft.fftn(np.flip(volume, backwards), norm="forward"))
+    interpolant = Spectrum.of(coefficients, oversampling=_OVERSAMPLING)
+    del coefficients
     for state, share in zip(states, np.moveaxis(shares, -1, 0), strict=True):
-        yield _warped(spectrum, float(state) * shift, encoding.signs) if state else volume, share
+        if state:
+            yield _warped(interpolant, float(state) * shift, encoding.signs), share
+        else:
+            yield volume, share
 
 
 def _states(levels: Array, reach: float) -> tuple[Array, Array]:
@@ -57,17 +64,13 @@ def _states(levels: Array, reach: float) -> tuple[Array, Array]:
     return states, BarycentricInterpolator(states, np.eye(count), wi=weights)(levels)
 
 
-def _warped(spectrum: torch.Tensor, shift: Array, signs: tuple[int, ...]) -> torch.Tensor:
+def _warped(interpolant: Spectrum, shift: Array, signs: tuple[int, ...]) -> Array:
     """Band-limited interpolation, so that a uniform shift is exactly the engine's own."""
-    points = []
-    for axis, size in enumerate(spectrum.shape):
-        if size == 1:
-            continue
+    shape = shift.shape[1:]
+    points = np.empty((*shape, 3), np.float32)
+    for axis, size in enumerate(shape):
         place = np.arange(size, dtype=np.float32).reshape([-1] + [1] * (2 - axis)) - shift[axis]
         if signs[axis] < 0:
             place = size - 1 - place
-        points.append((place * (2 * np.pi / size)).ravel())
-    modes = spectrum.squeeze().contiguous().numpy()
-    nufft = finufft.Plan(2, modes.shape, isign=1, **{**FINUFFT_OPTIONS, "eps": 1e-4})
-    nufft.setpts(*points)
-    return torch.from_numpy(nufft.execute(modes)).view(spectrum.shape)
+        points[..., axis] = place * (-2 * np.pi / size)
+    return interpolant.sample_points(points.reshape(-1, 3)).reshape(shape)

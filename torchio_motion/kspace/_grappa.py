@@ -1,92 +1,178 @@
 """GRAPPA (Griswold et al., 2002): each skipped plane as a weighted sum of its neighbours."""
 
 from collections import defaultdict
-from typing import Any
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
+import scipy.fft
 import torch
 
 from .._core import checks
-from .._core.checks import Array
+from .._core.checks import Array, ArrayLike
 from .._core.errors import AcquisitionError
-from ._workers import slabs
+from ._pointwise import mix
+from ._workers import in_threads
 
 _WINDOW = 48  # in-plane samples about the centre that calibration uses
+_REGULARIZATION = 1e-4
 
 
 def grappa(
-    kspace: Any, acceleration: int, calibration_lines: int, regularization: float = 1e-4
+    kspace: ArrayLike,
+    acceleration: int,
+    calibration_lines: int,
+    regularization: float = _REGULARIZATION,
 ) -> torch.Tensor:
-    """Fill in centred `(coils, P, Q, R)` k-space that is undersampled along P.
+    """Fill in centred k-space that is undersampled along its first spatial axis.
 
-    Read are the `calibration_lines` central planes, and every `acceleration`-th from the centre.
-    `regularization` is Tikhonov's, relative to the mean power of the calibration data.
+    Args:
+        kspace: `(coils, P, Q, R)` complex samples.
+        acceleration: Planes this far apart were read, one of them at the centre.
+        calibration_lines: So many central planes were all read.
+        regularization: Tikhonov's, relative to the mean power of the calibration data.
+
+    Returns:
+        A new tensor in which the other planes are filled in.
     """
-    samples = torch.as_tensor(kspace).to(torch.complex64)
-    if samples.ndim != 4:
-        raise AcquisitionError(f"kspace must be (coils, P, Q, R), not {tuple(samples.shape)}")
+    given = torch.as_tensor(kspace).detach().to(torch.complex64)
+    if given.ndim != 4:
+        raise AcquisitionError(f"kspace must be (coils, P, Q, R), not {tuple(given.shape)}")
+    count = given.shape[1]
     step = checks.integer("acceleration", acceleration, minimum=1)
-    count = samples.shape[1]
     lines = checks.integer("calibration_lines", calibration_lines, minimum=step + 1, maximum=count)
-    filled = torch.fft.ifftshift(samples, (2, 3))
     centre = np.arange(lines) + count // 2 - lines // 2
-    fill(filled, np.arange(count), step, centre, 0, regularization)
-    return torch.fft.fftshift(torch.fft.fft2(filled), (2, 3))
+    samples = np.fft.ifftshift(given.cpu().resolve_conj().numpy(), (2, 3))
+    sampling = Sampling(np.arange(count), step, centre, first=0)
+    kernels = Kernels(samples[:, centre], sampling, regularization)
+    images = scipy.fft.ifft2(samples)
+
+    def fill(column: int) -> None:
+        planes = images[:, :, column].copy()
+        kernels.fill(planes, column)
+        images[:, :, column] = planes
+
+    in_threads(fill, range(images.shape[2]))
+    return torch.from_numpy(np.fft.fftshift(scipy.fft.fft2(images), (2, 3))).to(given.device)
 
 
-def fill(
-    kspace: torch.Tensor,
-    bins: Array,
-    step: int,
-    centre: Array,
-    first: int,
-    regularization: float = 1e-4,
-) -> None:
-    """Fill the planes from `first` on in place, and leave all planes in in-plane image space.
+class Sampling(NamedTuple):
+    """Which planes a scan reads, by their centred numbers.
 
-    `bins` gives each centred plane's index along P. Q and R are in FFT order.
+    Attributes:
+        bins: Each plane's index along P.
+        step: The acceleration.
+        centre: The calibration planes that were read.
+        first: Planes before this one are neither read nor filled in.
     """
-    count = len(bins)
-    centre = centre[centre >= first]
-    regular = [p for p in range(first, count) if (p - count // 2) % step == 0]
-    reach = 2 * step if len(centre) >= 4 * step + 4 else step
-    groups = defaultdict(list)
-    for plane in sorted(set(range(first, count)) - set(regular) - set(centre)):
-        groups[tuple(p - plane for p in regular if abs(p - plane) < reach)].append(plane)
-    sizes = kspace.shape[2:]
-    q, r = (torch.arange(min(n, _WINDOW)) - min(n, _WINDOW) // 2 for n in sizes)
-    block = kspace[:, bins[centre]][:, :, q[:, None], r].to(torch.complex128)
-    for coil in kspace:
-        coil[:] = torch.fft.ifft2(coil)
-    width = 5 if min(sizes) == 1 else 3
-    taps = [width if size >= 2 * width else 1 for size in sizes]
-    # In image space a convolution along Q and R is one small matrix for each position.
-    waves = [
-        torch.exp(-2j * torch.pi / n * torch.outer(torch.arange(n), torch.arange(t) - t // 2))
-        for n, t in zip(sizes, taps, strict=True)
-    ]
-    for offsets, planes in groups.items():
-        weights = _calibrate(block, offsets, taps, regularization)
-        sources = torch.from_numpy(bins[np.add.outer(offsets, planes).astype(int)])
-        for piece in slabs(
-            sizes[0], len(kspace) * max(sources.numel(), len(weights)) * sizes[1], 1 << 22
-        ):
-            kernel = torch.einsum("sabt,qa,rb->qrts", weights, waves[0][piece], waves[1])
-            known = kspace[:, :, piece][:, sources].flatten(0, 1).permute(2, 3, 0, 1).contiguous()
-            kspace[:, bins[planes], piece] = (kernel @ known).permute(2, 3, 0, 1)
+
+    bins: Array
+    step: int
+    centre: Array
+    first: int
+
+    def skipped(self) -> dict[tuple[int, ...], list[int]]:
+        """The planes to fill in, grouped by the offsets of the neighbours that they come from."""
+        count = len(self.bins)
+        wanted = range(self.first, count)
+        regular = [plane for plane in wanted if (plane - count // 2) % self.step == 0]
+        # Two neighbours on each side, if the calibration planes are enough to fit that.
+        reach = 2 * self.step if len(self.centre) >= 4 * self.step + 4 else self.step
+        groups = defaultdict(list)
+        for plane in sorted(set(wanted) - set(regular) - set(self.centre)):
+            offsets = tuple(other - plane for other in regular if abs(other - plane) < reach)
+            groups[offsets].append(plane)
+        return groups
 
 
-def _calibrate(
-    block: torch.Tensor, offsets: tuple[int, ...], taps: list[int], regularization: float
-) -> torch.Tensor:
-    """`(coils x offsets, Q taps, R taps, coils)` weights by regularised least squares."""
-    targets = torch.arange(-min(*offsets, 0, 0), block.shape[1] - max(*offsets, 0, 0))
-    if not len(targets) or not offsets:
-        raise AcquisitionError("too few calibration lines are left to fit a GRAPPA kernel")
-    patches = block.unfold(2, taps[0], 1).unfold(3, taps[1], 1)
-    sources = patches[:, targets[:, None] + torch.tensor(offsets)].permute(1, 3, 4, 0, 2, 5, 6)
-    a = sources.flatten(0, 2).flatten(1)
-    b = patches[:, targets][..., taps[0] // 2, taps[1] // 2].flatten(1).T
-    normal = a.mH @ a
-    normal += torch.eye(len(normal)) * (regularization * normal.diagonal().real.mean() + 1e-30)
-    return torch.linalg.solve(normal, a.mH @ b).reshape(-1, *taps, len(block)).to(torch.complex64)
+class _Group(NamedTuple):
+    """`(Q taps, R taps, coils, sources)` weights, and the rows that `mix` reads and writes."""
+
+    weights: Array
+    sources: Array
+    targets: Array
+
+
+class Kernels:
+    """The weights, fitted by regularised least squares.
+
+    Args:
+        calibration: `(coils, planes, Q, R)` k-space of `sampling.centre`, in FFT order in-plane.
+        sampling: What was read.
+        regularization: As for `grappa`.
+    """
+
+    def __init__(
+        self, calibration: Array, sampling: Sampling, regularization: float = _REGULARIZATION
+    ) -> None:
+        coils, _, *sizes = calibration.shape
+        width = 5 if min(sizes) == 1 else 3
+        taps = [width if size >= 2 * width else 1 for size in sizes]
+        # In image space, a convolution along Q and R is one small matrix for each position.
+        self._waves = [_tap_waves(size, count) for size, count in zip(sizes, taps, strict=True)]
+        fit = _Calibration(calibration, taps)
+        first_rows = np.arange(coils) * len(sampling.bins)
+        self._groups = []
+        for offsets, planes in sampling.skipped().items():
+            weights = fit.weights(offsets, regularization)
+            neighbours = sampling.bins[np.add.outer(planes, offsets)]
+            sources = (neighbours[..., None] + first_rows).reshape(len(planes), -1)
+            targets = sampling.bins[planes, None] + first_rows
+            self._groups.append(_Group(weights, sources, targets))
+
+    def fill(self, planes: Array, column: int) -> None:
+        """Fill contiguous `(coils, P, R)` data in place, which are in image space along Q and R."""
+        along_q, along_r = self._waves
+        for group in self._groups:
+            by_tap = np.einsum("a,abts->bts", along_q[:, column], group.weights)
+            matrices = by_tap[0, ..., None] * along_r[0]
+            for weights, wave in zip(by_tap[1:], along_r[1:], strict=True):
+                matrices += weights[..., None] * wave
+            mix(matrices[None], planes, group.sources, planes, group.targets)
+
+
+class _Calibration:
+    """The normal equations of every group, put together from products of pairs of planes."""
+
+    def __init__(self, calibration: Array, taps: list[int]) -> None:
+        coils, self._planes, *sizes = calibration.shape
+        rows, columns = (np.arange(min(size, _WINDOW)) - min(size, _WINDOW) // 2 for size in sizes)
+        window = torch.from_numpy(calibration[:, :, rows[:, None], columns]).to(torch.complex128)
+        patches = window.unfold(2, taps[0], 1).unfold(3, taps[1], 1)
+        self._shape = (coils, *taps)
+        self._patches = patches.permute(1, 2, 3, 0, 4, 5).flatten(3).flatten(1, 2)
+        self._centres = patches[..., taps[0] // 2, taps[1] // 2].flatten(2).permute(1, 2, 0)
+        self._product = cache(self._uncached_product)
+
+    def weights(self, offsets: tuple[int, ...], regularization: float) -> Array:
+        """`(Q taps, R taps, coils, offsets x coils)` weights for planes with these neighbours."""
+        targets = range(-min(*offsets, 0, 0), self._planes - max(*offsets, 0, 0))
+        if not targets or not offsets:
+            raise AcquisitionError("too few calibration lines are left to fit a GRAPPA kernel")
+        block_rows = []
+        right_sides = []
+        for first in offsets:
+            blocks = [self._summed(targets, first, second) for second in offsets]
+            block_rows.append(torch.cat(blocks, dim=1))
+            sources = self._patches[targets.start + first : targets.stop + first].flatten(0, 1)
+            centres = self._centres[targets.start : targets.stop].flatten(0, 1)
+            right_sides.append((centres.mH @ sources).mH)
+        normal = torch.cat(block_rows)
+        normal.diagonal().add_(regularization * normal.diagonal().real.mean() + 1e-30)
+        solution = torch.linalg.solve(normal, torch.cat(right_sides))
+        by_tap = solution.reshape(len(offsets), *self._shape, -1).permute(2, 3, 4, 0, 1)
+        return np.ascontiguousarray(by_tap.flatten(3).to(torch.complex64).numpy())
+
+    def _summed(self, targets: range, first: int, second: int) -> torch.Tensor:
+        if first > second:
+            return self._summed(targets, second, first).mH
+        return torch.stack([self._product(each + first, each + second) for each in targets]).sum(0)
+
+    def _uncached_product(self, first: int, second: int) -> torch.Tensor:
+        return self._patches[first].mH @ self._patches[second]
+
+
+def _tap_waves(size: int, taps: int) -> Array:
+    """`(taps, size)`: what a shift by each tap multiplies the image by."""
+    turns = np.outer(np.arange(taps) - taps // 2, np.arange(size)) / size
+    return np.asarray(np.exp(-2j * np.pi * turns), np.complex64)

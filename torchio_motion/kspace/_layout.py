@@ -36,6 +36,13 @@ def in_storage_order(plan: ScanPlan, values: Array) -> Array:
     return values[:, plan.encoding.centred_index(1)]
 
 
-def as_stored(plan: ScanPlan, volume: torch.Tensor) -> torch.Tensor:
+def in_engine_order(plan: ScanPlan, volume: torch.Tensor) -> Array:
+    """An `(I, J, K)` volume as contiguous float32 or complex64 `(P, Q, R)` voxels, only to read."""
+    kind = torch.complex64 if volume.is_complex() else torch.float32
+    view = volume.detach().cpu().resolve_conj().to(kind).numpy().transpose(plan.encoding.axes)
+    return np.ascontiguousarray(view)
+
+
+def as_stored(plan: ScanPlan, volume: Array) -> torch.Tensor:
     """A `(P, Q, R)` volume as a `(1, I, J, K)` image."""
-    return volume.permute(np.argsort(plan.encoding.axes).tolist())[None]
+    return torch.from_numpy(volume.transpose(np.argsort(plan.encoding.axes)))[None]

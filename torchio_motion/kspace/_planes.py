@@ -5,83 +5,102 @@ Volumes are `(P, Q, R)` views with the phase axis first, worked on in slabs that
 """
 
 import numpy as np
+import scipy.fft
 import torch
 
 from .._core.checks import Array
-from ._workers import slabs
+from ._spectrum import layer_slabs
+from ._workers import compact, fft_in_place, fft_planes, in_threads
 
-_LOW_RANK_PLANES = 48
-
-
-def fft_in_place(planes: Array, dims: tuple[int, ...] = (1, 2), *, inverse: bool = False) -> None:
-    """FFT `(M, Q, R)` planes along in-plane `dims`."""
-    transform = torch.fft.ifftn if inverse else torch.fft.fftn
-    tensor = torch.from_numpy(planes)
-    for piece in slabs(len(planes), planes[0].size):
-        tensor[piece] = transform(tensor[piece], dim=dims)
+_LOW_RANK_PLANES = 40
 
 
-def phase_transform(volume: Array, planes: Array) -> Array:
-    """FFT bins `planes` of `volume` along the phase axis alone."""
-    result = np.empty((len(planes), *volume.shape[1:]), np.complex64)
-    source = _by_slab(volume)
-    target = _by_slab(result)
-    basis = _fourier_rows(planes, len(volume)) if _low_rank(volume, planes) else None
-    for piece in slabs(len(source), source[0].numel()):
-        if basis is None:
-            target[piece] = torch.fft.fft(source[piece], dim=1)[:, planes]
-        else:
-            target[piece] = torch.complex(*(basis @ source[piece]).chunk(2, dim=1))
+def phase_transform(volume: Array, bins: Array) -> Array:
+    """The FFT bins `bins` of `volume` along the phase axis alone."""
+    result = np.empty((len(bins), *volume.shape[1:]), np.complex64)
+    source = volume.swapaxes(0, 1)
+    target = result.swapaxes(0, 1)
+
+    def transform(piece: slice) -> None:
+        for layer, out in zip(compact(source[piece]), target[piece], strict=True):
+            out[...] = scipy.fft.fft(layer, axis=0, workers=1)[bins]
+
+    if not _is_low_rank(volume, bins):
+        in_threads(transform, layer_slabs(source))
+        return result
+    basis = _fourier_rows(bins, len(volume))
+    for piece in layer_slabs(source):
+        parts = (basis @ _tensor(source[piece])).numpy()
+        target[piece].real = parts[:, : len(bins)]
+        target[piece].imag = parts[:, len(bins) :]
     return result
 
 
 def replace_planes(
-    volume: Array, planes: Array, samples: Array, out: Array, pedestal: float = 0
+    volume: Array, bins: Array, samples: Array, out: Array, pedestal: float = 0
 ) -> None:
-    """Write to `out` the image whose k-space is `volume`'s but for `samples` on the bins `planes`.
+    """Write to `out` the image whose k-space is `volume`'s but for `samples` on the sorted `bins`.
 
     A real `out` receives the magnitude, taken after adding `pedestal`. `samples` is used up.
     """
-    fft_in_place(samples, inverse=True)
-    source = _by_slab(volume)
-    moved = _by_slab(samples)
-    target = _by_slab(out)
-    pieces = slabs(len(source), source[0].numel())
-    if _low_rank(volume, planes) and not np.iscomplexobj(out):
-        basis = _fourier_rows(planes, len(volume))
-        cos, minus_sin = basis.chunk(2)
-        to_real = basis.T / len(volume)
-        to_imag = torch.cat([-minus_sin, cos]).T / len(volume)
-        for piece in pieces:
-            still = source[piece].contiguous()
-            change = torch.cat([moved[piece].real, moved[piece].imag], dim=1) - basis @ still
-            real = (to_real @ change).add_(still)
-            if pedestal:
-                real += pedestal
-            target[piece] = torch.hypot(real, to_imag @ change, out=real)
+    fft_planes(samples, inverse=True)
+    source = volume.swapaxes(0, 1)
+    moved = samples.swapaxes(0, 1)
+    target = out.swapaxes(0, 1)
+    if _is_low_rank(volume, bins):
+        _add_change(source, bins, moved, target, pedestal)
         return
-    in_order = np.array_equal(planes, np.arange(len(volume)))
-    for piece in pieces:
-        spectrum = moved[piece]
-        if not in_order:
-            spectrum = torch.fft.fft(source[piece], dim=1)
-            spectrum[:, planes] = moved[piece]
-        image = torch.fft.ifft(spectrum, dim=1)
+    keeps_planes = len(bins) < len(volume)
+
+    def transform(piece: slice) -> None:
+        still = compact(source[piece]) if keeps_planes else source[piece]
+        direct = out.strides[2] == out.itemsize
+        images = target[piece] if direct else np.empty(still.shape, out.dtype)
+        for layer, planes, image in zip(still, moved[piece], images, strict=True):
+            if keeps_planes:
+                spectrum = scipy.fft.fft(layer, axis=0, workers=1)
+                spectrum[bins] = planes
+            else:
+                spectrum = planes.copy()
+            fft_in_place(spectrum, (0,), inverse=True)
+            if pedestal:
+                spectrum += pedestal
+            if np.iscomplexobj(image):
+                image[...] = spectrum
+            else:
+                np.abs(spectrum, out=image)
+        if not direct:
+            target[piece] = images
+
+    in_threads(transform, layer_slabs(target))
+
+
+def _add_change(source: Array, bins: Array, moved: Array, target: Array, pedestal: float) -> None:
+    """The low-rank route, for real `(Q, P, R)` views."""
+    size = source.shape[1]
+    basis = _fourier_rows(bins, size)
+    cosines, minus_sines = basis.chunk(2)
+    to_real = basis.T / size
+    to_imaginary = torch.cat([-minus_sines, cosines]).T / size
+    for piece in layer_slabs(source):
+        still = _tensor(source[piece])
+        parts = np.concatenate([moved[piece].real, moved[piece].imag], axis=1)
+        change = torch.from_numpy(parts) - basis @ still
+        real = (to_real @ change).add_(still)
         if pedestal:
-            image += pedestal
-        # NumPy's complex magnitude is vectorised and torch's is not.
-        target[piece] = image if target.is_complex() else torch.from_numpy(np.abs(image.numpy()))
+            real += pedestal
+        torch.from_numpy(target)[piece] = torch.hypot(real, to_imaginary @ change, out=real)
 
 
-def _by_slab(volume: Array) -> torch.Tensor:
-    return torch.from_numpy(volume).transpose(0, 1)
+def _tensor(slab: Array) -> torch.Tensor:
+    return torch.from_numpy(compact(slab)).contiguous()
 
 
-def _low_rank(volume: Array, planes: Array) -> bool:
-    return len(planes) <= _LOW_RANK_PLANES and not np.iscomplexobj(volume)
+def _is_low_rank(volume: Array, bins: Array) -> bool:
+    return len(bins) <= _LOW_RANK_PLANES and not np.iscomplexobj(volume)
 
 
-def _fourier_rows(planes: Array, size: int) -> torch.Tensor:
+def _fourier_rows(bins: Array, size: int) -> torch.Tensor:
     """Rows of the DFT matrix: the real parts above the imaginary ones."""
-    angle = 2 * np.pi / size * np.outer(planes, np.arange(size))
-    return torch.from_numpy(np.concatenate([np.cos(angle), -np.sin(angle)]).astype(np.float32))
+    angles = 2 * np.pi / size * np.outer(bins, np.arange(size))
+    return torch.from_numpy(np.concatenate([np.cos(angles), -np.sin(angles)]).astype(np.float32))

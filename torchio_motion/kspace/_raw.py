@@ -17,7 +17,7 @@ from ..motion import Trajectory
 from ..plan import Effects, Reference, ScanPlan, plan_scan
 from . import _archive
 from ._ismrmrd import write_ismrmrd
-from ._layout import as_stored, encoded_dims, in_storage_order, row_bins
+from ._layout import as_stored, encoded_dims, in_engine_order, in_storage_order, row_bins
 from ._reconstruction import reconstruct
 from ._released_pickles import Readout
 from ._scanner import raw_data
@@ -56,7 +56,7 @@ class KSpace:
 
     def image(self) -> torch.Tensor:
         """The `(1, I, J, K)` magnitude that the scanner would reconstruct from `samples`."""
-        return self._magnitude(reconstruct(self._rows(), self.plan))
+        return self._magnitude(as_stored(self.plan, reconstruct(self._rows(), self.plan)))
 
     def save(self, path: PathLike) -> None:
         """Write the samples and their plan to a `.npz` file, which holds no code."""
@@ -90,17 +90,18 @@ class KSpace:
             support=support,
         )
 
-    def _rows(self) -> torch.Tensor:
-        """`samples` in the engine's layout, `(coils, rows, Q, R)`."""
+    def _rows(self) -> Array:
+        """A copy of `samples` in the engine's layout, `(coils, rows, Q, R)`."""
         plan = self.plan
-        ordered = self.samples.permute(1, 0, *(2 + axis for axis in self.axes))
+        ordered = self.samples.detach().cpu().permute(1, 0, *(2 + axis for axis in self.axes))
         dims = [2 + dim for dim in encoded_dims(plan)]
         unshifted: torch.Tensor = torch.fft.ifftshift(ordered, dims) / _centring(plan)
-        return unshifted[:, plan.lines.row_averages, row_bins(plan)]
+        rows = unshifted[:, plan.lines.row_averages, row_bins(plan)]
+        return rows.to(torch.complex64).contiguous().numpy()
 
-    def _magnitude(self, volume: torch.Tensor) -> torch.Tensor:
-        """The `(1, I, J, K)` image to hand out for a complex `(P, Q, R)` volume."""
-        image = as_stored(self.plan, volume).abs()
+    def _magnitude(self, complex_image: torch.Tensor) -> torch.Tensor:
+        """What is handed out for a `(1, I, J, K)` image that was made from the samples."""
+        image = complex_image.abs()
         return image if self.support is None else image * self.support
 
     def __setstate__(self, state: dict[str, object]) -> None:
@@ -149,7 +150,7 @@ def acquire_plan(
     require_planned_shape(image, plan)
     support = image != 0 if checks.flag("preserve_zeros", preserve_zeros) else None
     encoding = plan.encoding
-    rows = raw_data(image[0].permute(encoding.axes), plan)
+    rows = torch.from_numpy(raw_data(in_engine_order(plan, image[0]), plan))
     full = torch.zeros((len(rows), plan.lines.averages, *encoding.shape), dtype=torch.complex64)
     full[:, plan.lines.row_averages, row_bins(plan)] = rows
     full *= _centring(plan)

@@ -1,45 +1,123 @@
-"""K-space of a moved object, by the cheapest exact route.
-
-If voxel `n` moves to `B n + d`, the spectrum becomes `G(k) = exp(-i k . d) F(B^T k)`, and is zero
-where `B^T k` leaves the Nyquist box. Poses are `(M, 1 or Q, 1 or R, 4, 4)`: one for each plane, or
-one for each line of it.
-"""
+"""Whole k-space planes of a moved volume, by the cheapest route that is exact."""
 
 import numpy as np
 
 from .._core.checks import Array
-from ..plan.encoding import Encoding, kept_beyond_band, shift_phase
-from ._general import sample_general
-from ._one_axis import sample_one_axis
-from ._planes import fft_in_place, phase_transform
+from ..plan.encoding import Encoding, kept_beyond_band
+from ._geometry import Lines
+from ._planes import phase_transform
+from ._samplers import LineSet, Sampler, VolumeSampler, source_rows, table_of
+from ._spectrum import Spectrum, layer_slabs
+from ._workers import fft_planes, in_threads, slabs
 
 # Voxels. Headers keep their axes in single precision, so a turn about one is never quite pure.
 _NEGLIGIBLE = 1e-3
+_SAMPLES_TOGETHER = 1 << 17
 
 
-def sample_planes(volume: Array, encoding: Encoding, planes: Array, poses: Array) -> Array:
-    """K-space `(M, Q, R)` on the FFT bins `planes`, each seen at its own world pose."""
+def sample_planes(volume: Array, encoding: Encoding, bins: Array, poses: Array) -> Array:
+    """The `(M, Q, R)` k-space planes of a moved `(P, Q, R)` volume.
+
+    Args:
+        volume: float32 or complex64 voxels.
+        encoding: Their axes.
+        bins: The `(M,)` FFT bins along P.
+        poses: `(M, 1 or Q, 4, 4)` world poses: one for each plane, or one for each of its lines.
+    """
     moves = encoding.in_voxels(poses)
-    turning = np.abs(moves[..., :3, :3] - np.eye(3)).max(axis=(1, 2))
-    turned = turning.max(axis=(1, 2)) > 1e-9
-    if not turned.any():
-        return sample_shifted(volume, encoding, planes, moves)
-    if not turned.all():
-        samples = np.empty((len(planes), *volume.shape[1:]), np.complex64)
-        for group in (turned, ~turned):
-            samples[group] = sample_planes(volume, encoding, planes[group], poses[group])
-        return samples
-    largest = turning.max(axis=0) * max(volume.shape) / 2
-    for axis in range(3):
-        shared = axis == 0 or poses.shape[axis] == 1
-        if shared and max(largest[axis].max(), largest[:, axis].max()) < _NEGLIGIBLE:
-            return sample_one_axis(volume, encoding, planes, moves, kept_beyond_band(poses), axis)
-    return sample_general(volume, encoding, planes, moves, kept_beyond_band(poses))
+    turning = np.abs(moves[..., :3, :3] - np.eye(3)).max(axis=(0, 1))
+    if turning.max() < 1e-9:
+        return _shifted(volume, encoding, bins, moves)
+    largest = turning * max(volume.shape) / 2
+    for axis in range(3) if poses.shape[1] == 1 else ():
+        if max(largest[axis].max(), largest[:, axis].max()) < _NEGLIGIBLE:
+            return _turned_about(axis, volume, encoding, bins, poses[:, 0])
+    sampler = VolumeSampler(Spectrum.of(volume), encoding, poses.reshape(-1, 4, 4))
+    numbers = np.arange(poses[..., 0, 0].size).reshape(poses.shape[:2])
+    return planes_from(sampler, bins, numbers, volume.shape)
 
 
-def sample_shifted(volume: Array, encoding: Encoding, planes: Array, poses: Array) -> Array:
-    """Translation alone: the still spectrum times a phase ramp."""
-    samples = phase_transform(volume, planes)
-    fft_in_place(samples)
-    shift_phase(samples, encoding.wave_vectors(planes), poses[..., :3, 3])
+def planes_from(sampler: Sampler, bins: Array, poses: Array, shape: tuple[int, ...]) -> Array:
+    """`(M, Q, R)` planes of a volume of this shape, given `(M, 1 or Q)` numbers of poses."""
+    _, columns, points = shape
+    samples = np.empty((len(bins), columns, points), np.complex64)
+
+    def sample(piece: slice) -> None:
+        lines = LineSet.of_planes(bins[piece], poses[piece], columns)
+        sampler.sample(lines, samples[piece].reshape(-1, 1, points))
+
+    in_threads(sample, slabs(len(bins), columns * points, _SAMPLES_TOGETHER))
     return samples
+
+
+def _shifted(volume: Array, encoding: Encoding, bins: Array, moves: Array) -> Array:
+    """Translation alone: the still spectrum times a phase ramp."""
+    samples = phase_transform(volume, bins)
+    fft_planes(samples)
+    phase, outer, inner = encoding.wave_vectors(bins)
+    shifts = moves[..., :3, 3, None]
+    samples *= _wave(phase * shifts[:, :, 0] + outer * shifts[:, :, 1])
+    if shifts[:, :, 2].any():
+        samples *= _wave(inner * shifts[:, :, 2])
+    return samples
+
+
+def _turned_about(axis: int, volume: Array, encoding: Encoding, bins: Array, poses: Array) -> Array:
+    """Rotation about one voxel axis, which needs only the 2-D spectra of the layers across it."""
+    moves = encoding.in_voxels(poses)
+    order = [axis, *(other for other in range(3) if other != axis)]
+    middle = np.array(volume.shape) // 2
+    rows = source_rows(moves, middle)[:, order][:, :, [*order, 3]]
+    beyond = kept_beyond_band(poses)
+    if axis == 0:
+        samples = phase_transform(volume, bins)
+        _turn_planes(samples, encoding, rows, beyond)
+    else:
+        samples = np.empty((len(bins), *volume.shape[1:]), np.complex64)
+        table = table_of(np.arange(len(bins)), 0, encoding.frequencies(0)[bins], 0)
+        along = encoding.frequencies(order[2])
+        by_layer = samples if axis == 1 else samples.swapaxes(1, 2)
+        _turn_layers(volume.transpose(order), Lines(rows, beyond, table, along), by_layer)
+        fft_planes(samples, (axis,))
+    shifts = moves[:, axis, 3]
+    if np.abs(shifts).max() > 1e-7:
+        samples *= _wave(encoding.wave_vectors(bins)[axis] * shifts[:, None, None])
+    return samples
+
+
+def _turn_planes(planes: Array, encoding: Encoding, rows: Array, beyond: Array) -> None:
+    """Replace each complex `(Q, R)` image by its spectrum at its own pose."""
+    _, columns, points = planes.shape
+    outer = encoding.frequencies(1)
+    inner = encoding.frequencies(2)
+
+    def turn(piece: slice) -> None:
+        spectrum = Spectrum.of(planes[piece], stacked=True, threaded=False)
+        layer, column = np.indices((piece.stop - piece.start, columns)).reshape(2, -1)
+        table = table_of(piece.start + layer, 0, outer[column], layer)
+        lines = Lines(rows, beyond, table, inner)
+        spectrum.sample_lines(lines, planes[piece].reshape(-1, 1, points))
+
+    in_threads(turn, layer_slabs(planes))
+
+
+def _turn_layers(layers: Array, lines: Lines, out: Array) -> None:
+    """Sample the same lines in the spectrum of every layer, into `(lines, layers, points)`."""
+
+    def turn(piece: slice) -> None:
+        spectrum = Spectrum.of(layers[piece], stacked=True, threaded=False)
+        each = np.arange(piece.stop - piece.start)
+        variants = table_of(each, 0, 0, each)
+        out[:, piece] = spectrum.sample_lines(lines._replace(variants=variants))
+
+    in_threads(turn, layer_slabs(layers))
+
+
+def _wave(radians: Array) -> Array:
+    """`exp(-i radians)` in single precision."""
+    turns = radians / (2 * np.pi)
+    wrapped = ((turns - np.rint(turns)) * (-2 * np.pi)).astype(np.float32)
+    wave = np.empty(wrapped.shape, np.complex64)
+    wave.real = np.cos(wrapped)
+    wave.imag = np.sin(wrapped)
+    return wave

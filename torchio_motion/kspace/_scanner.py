@@ -1,7 +1,5 @@
 """The raw data of a scan: the forward model, with the object's phase, deformation and noise."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import torch
 
@@ -12,13 +10,15 @@ from ..plan import ScanPlan
 from ._deformed import deformed
 from ._layout import encoded_dims, row_bins
 from ._model import ForwardModel
+from ._planes import phase_transform
+from ._workers import fft_planes
 
 # Streams of random numbers under the acquisition's seed.
 _PHASE_STREAM = 1
 _NOISE_STREAM = 2
 
 
-def raw_data(volume: torch.Tensor, plan: ScanPlan, channel: int = 0) -> torch.Tensor:
+def raw_data(volume: Array, plan: ScanPlan, channel: int = 0) -> Array:
     """`(coils, rows, Q, R)` samples of a `(P, Q, R)` object. Each `channel` has its own noise."""
     if plan.acquisition.phase:
         volume = volume * object_phase(plan)
@@ -28,12 +28,11 @@ def raw_data(volume: torch.Tensor, plan: ScanPlan, channel: int = 0) -> torch.Te
     for state, shares in states:
         lines += model.forward(state, shares)
     if plan.acquisition.snr:
-        for coil, noise in zip(lines, _noise(volume, plan, channel), strict=True):
-            coil += noise
+        _add_noise(lines, volume, plan, channel)
     return lines
 
 
-def object_phase(plan: ScanPlan) -> torch.Tensor:
+def object_phase(plan: ScanPlan) -> Array:
     """A seeded first- and second-order phase, as a unit complex `(P, Q, R)` volume."""
     grid = plan.grid
     weights = np.random.default_rng([plan.acquisition.seed, _PHASE_STREAM]).normal(size=8)
@@ -41,29 +40,29 @@ def object_phase(plan: ScanPlan) -> torch.Tensor:
 
     def pattern(points: Array) -> Array:
         local = (points - grid.center) @ grid.frame * (2 * RADIUS / grid.extent.max())
-        return np.matmul(harmonics(local)[..., 1:9], weights)
+        return np.asarray(harmonics(local)[..., 1:9] @ weights)
 
     phase = maps.smooth_map(pattern, plan.encoding.affine, plan.encoding.shape)
-    return torch.polar(torch.ones(()), phase * np.radians(plan.acquisition.phase))
+    return torch.polar(torch.ones(()), phase * np.radians(plan.acquisition.phase)).numpy()
 
 
-def _noise(volume: torch.Tensor, plan: ScanPlan, channel: int) -> Iterator[torch.Tensor]:
+def _add_noise(lines: Array, volume: Array, plan: ScanPlan, channel: int) -> None:
     """Each coil's white noise. It is drawn as an RAS image, so that storage does not matter."""
     acquisition = plan.acquisition
     grid = plan.grid
-    magnitude = volume.abs()
+    magnitude = np.abs(volume)
     # The mean of a constant image can round to more than its maximum.
-    tissue = magnitude[magnitude >= torch.minimum(magnitude.mean(), magnitude.max())]
+    tissue = magnitude[magnitude >= min(magnitude.mean(), magnitude.max())]
     deviation = float(tissue.mean()) / (acquisition.snr or 1)
     seed = np.random.default_rng([acquisition.seed, _NOISE_STREAM, channel]).integers(2**62)
     generator = torch.Generator().manual_seed(int(seed))
     ras_shape = [grid.shape[axis] for axis in grid.axes]
     flips = [world for world in range(3) if grid.signs[world] < 0]
     order = [grid.axes.index(axis) for axis in plan.encoding.axes]
-    for _ in range(acquisition.coils):
-        averages = []
-        for bins in row_bins(plan).reshape(acquisition.averages, -1):
-            parts = deviation * torch.randn([*ras_shape, 2], generator=generator)
-            image = torch.view_as_complex(parts).flip(flips).permute(order)
-            averages.append(torch.fft.fftn(image, dim=encoded_dims(plan))[bins])
-        yield torch.cat(averages)
+    bins = row_bins(plan)[: lines.shape[1] // acquisition.averages]
+    for reading in lines.reshape(-1, len(bins), *lines.shape[2:]):
+        ras = torch.view_as_complex(torch.randn([*ras_shape, 2], generator=generator)).numpy()
+        noise = phase_transform(np.flip(ras, flips).transpose(order), bins)
+        fft_planes(noise, encoded_dims(plan)[1:])
+        noise *= deviation
+        reading += noise

@@ -8,13 +8,13 @@ import torch
 
 from .._core import checks
 from .._core.checks import Array, ArrayLike, PlainData
-from .._core.errors import AcquisitionError, ImageError
+from .._core.errors import AcquisitionError, ImageError, warn
 from ..acquisition.acquisition import AcquisitionLike
 from ..motion import Trajectory, pose_math
 from ..plan import CompensationReport, Effects, Reference, ScanPlan, StepsLike, plan_scan
 from ..plan.encoding import Encoding
 from ._differentiable import replace_in_torch
-from ._layout import has_slices, in_storage_order, row_bins
+from ._layout import has_slices, in_engine_order, in_storage_order, row_bins
 from ._nufft import BACKENDS, Backend
 from ._planes import replace_planes
 from ._reconstruction import reconstruct
@@ -48,6 +48,7 @@ def simulate(
             from the input and its labels. `"none"` takes the poses as given.
         preserve_zeros: Keep voxels that are zero in the input, as after defacing, at zero.
         backend: `"torch"` uses plain torch operations, as any device but the CPU always does.
+            `"finufft"` uses that library (extra `finufft`) in place of our own sampler.
         **effects: `compensation`, `field` and `deformation`, as `plan.Effects` describes them.
 
     Returns:
@@ -112,15 +113,16 @@ def _simulate(
     checks.flag("preserve_zeros", preserve_zeros)
     in_torch = _needs_gradient(image) or backend == "torch"
     if _is_rigid_only(plan):
-        moved = _replace_moved_planes(
-            image, plan, backend if in_torch or not image.is_cpu else None
-        )
+        compiled = image.is_cpu and backend == "auto" and not in_torch
+        moved = _replace_moved_planes(image, plan, None if compiled else backend)
     elif in_torch:
         raise AcquisitionError(
             "gradients and the torch backend cover rigid motion with one coil and every plane read"
             " once; detach the image to add coils, slices, noise, fields or a deformation"
         )
     else:
+        if backend == "finufft":
+            warn("FINUFFT covers rigid motion with one coil only, so this scan uses our sampler")
         moved = _acquire_and_reconstruct(image.detach().cpu(), plan).to(image.device)
     if not preserve_zeros:
         return moved
@@ -142,27 +144,27 @@ def _is_rigid_only(plan: ScanPlan) -> bool:
 def _replace_moved_planes(
     image: torch.Tensor, plan: ScanPlan, backend: Backend | None
 ) -> torch.Tensor:
-    """The fast path, which leaves the axes in their order in memory."""
-    by_stride = tuple(sorted(range(3), key=lambda axis: -image.stride(axis + 1)))
-    encoding = Encoding.of(plan.grid, plan.acquisition.phase_encode, by_stride)
+    """The fast path. Without a `backend`, it runs on the CPU and outside autograd."""
+    encoding = plan.encoding
     poses = in_storage_order(plan, plan.seen_poses)[np.argsort(row_bins(plan))]
-    planes = np.flatnonzero(~pose_math.is_identity(poses).all(axis=1))
-    if not planes.size:
+    if poses.shape[1] == 1:
+        # A plane that is read at one moment has no readout axis, so memory decides the order.
+        by_stride = tuple(sorted(range(3), key=lambda axis: -image.stride(axis + 1)))
+        encoding = Encoding.of(plan.grid, plan.acquisition.phase_encode, by_stride)
+    bins = np.flatnonzero(~pose_math.is_identity(poses).all(axis=1))
+    if not bins.size:
         return image.clone()
-    poses = np.expand_dims(poses[planes], 2 if encoding.axes == plan.encoding.axes else 1)
     if backend:
-        return replace_in_torch(image, encoding, planes, torch.tensor(poses), backend)
-    source = image.detach()
-    result = np.empty_like(source.numpy())
-    for volume, out in zip(source, result, strict=True):
+        return replace_in_torch(image, encoding, bins, torch.tensor(poses[bins, :, None]), backend)
+    result = np.empty_like(image.detach().numpy())
+    for volume, out in zip(image.detach(), result, strict=True):
         levels = Levels.of(volume)
-        background = float(levels.background)
-        floor = float(levels.floor)
-        voxels = (volume - background if background else volume).permute(encoding.axes).numpy()
-        samples = sample_planes(voxels, encoding, planes, poses)
-        replace_planes(voxels, planes, samples, out.transpose(encoding.axes), background - floor)
-        if floor:
-            out += np.float32(floor)
+        voxels = levels.without_background(volume).numpy().transpose(encoding.axes)
+        samples = sample_planes(voxels, encoding, bins, poses[bins])
+        pedestal = float(levels.background - levels.floor)
+        replace_planes(voxels, bins, samples, out.transpose(encoding.axes), pedestal)
+        if levels.floor:
+            out += np.float32(levels.floor)
     return torch.from_numpy(result)
 
 
@@ -171,11 +173,12 @@ def _acquire_and_reconstruct(image: torch.Tensor, plan: ScanPlan) -> torch.Tenso
     result = torch.empty_like(image)
     for channel, (volume, out) in enumerate(zip(image, result, strict=True)):
         levels = Levels.of(volume)
-        still = (volume - levels.background).permute(axes).contiguous()
+        still = in_engine_order(plan, levels.without_background(volume))
         moved = reconstruct(raw_data(still, plan, channel), plan)
         if not image.is_complex():
-            moved = levels.magnitude(moved)
-        out.permute(axes).copy_(moved)
+            moved += float(levels.background - levels.floor)
+            moved = np.abs(moved) + np.float32(levels.floor)
+        out.permute(axes).copy_(torch.from_numpy(moved))
     return result
 
 

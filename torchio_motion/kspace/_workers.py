@@ -1,22 +1,20 @@
-"""Splitting work into cache-sized pieces, and spreading them over torch's share of the cores."""
+"""Splitting work into cache-sized pieces, and spreading them over torch's share of the cores.
+
+The threads are our own and end with each call, so a forked DataLoader worker inherits none. The
+pieces never depend on the number of threads, and so neither do the results.
+"""
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeVar
+from typing import TypeVar
 
+import numpy as np
+import scipy.fft
 import torch
 
-_T = TypeVar("_T")
+from .._core.checks import Array
 
-# FINUFFT always runs on one thread, in threads of our own. Its OpenMP pool would hang a forked
-# DataLoader worker, and would spin against torch's.
-FINUFFT_OPTIONS: dict[str, Any] = {
-    "eps": 1e-3,
-    "upsampfac": 1.25,
-    "dtype": "complex64",
-    "nthreads": 1,
-    "spread_sort": 0,  # samples already come in the order of their lines
-}
+_Item = TypeVar("_Item")
 
 
 def slabs(length: int, item_size: int, budget: int = 1 << 19) -> list[slice]:
@@ -25,8 +23,8 @@ def slabs(length: int, item_size: int, budget: int = 1 << 19) -> list[slice]:
     return [slice(start, min(start + step, length)) for start in range(0, length, step)]
 
 
-def in_threads(work: Callable[[_T], None], items: Sequence[_T]) -> None:
-    """Call `work`, which must not use torch, on each item."""
+def in_threads(work: Callable[[_Item], None], items: Sequence[_Item]) -> None:
+    """Call `work` on each item. It must avoid torch and BLAS, which have their own threads."""
     count = min(torch.get_num_threads(), len(items))
     if count <= 1:
         for item in items:
@@ -34,3 +32,38 @@ def in_threads(work: Callable[[_T], None], items: Sequence[_T]) -> None:
         return
     with ThreadPoolExecutor(count) as pool:
         list(pool.map(work, items))
+
+
+def fft_in_place(
+    values: Array, axes: tuple[int, ...], *, inverse: bool = False, scaled: bool = True
+) -> None:
+    """FFT a complex array or view on this thread. Unless `scaled`, the inverse is the adjoint."""
+    if inverse:
+        norm = "backward" if scaled else "forward"
+        result = scipy.fft.ifftn(values, axes=axes, norm=norm, overwrite_x=True, workers=1)
+    else:
+        result = scipy.fft.fftn(values, axes=axes, overwrite_x=True, workers=1)
+    if not np.may_share_memory(result, values):
+        values[...] = result
+
+
+def fft_planes(planes: Array, axes: tuple[int, ...] = (1, 2), *, inverse: bool = False) -> None:
+    """FFT `(M, Q, R)` planes in place along in-plane `axes`, in threads."""
+
+    def transform(piece: slice) -> None:
+        fft_in_place(planes[piece], axes, inverse=inverse)
+
+    in_threads(transform, slabs(len(planes), max(planes[:1].size, 1), 1 << 16))
+
+
+def plain(values: Array, kind: type[np.generic]) -> Array:
+    """A contiguous, writable array of this kind. Numba would compile anew for any other."""
+    return np.require(values, kind, ["C", "W"])
+
+
+def compact(view: Array) -> Array:
+    """A thin slab of a volume with its last axis contiguous, copied only if it is not."""
+    if view.strides[-1] == view.itemsize:
+        return view
+    # A first copy in the order of memory lets the transposition work within the cache.
+    return np.ascontiguousarray(view.copy("K"))

@@ -57,6 +57,10 @@ class Levels(NamedTuple):
         faces = [volume.select(axis, end).flatten() for axis in axes for end in (0, -1)]
         return cls(torch.cat(faces).median(), floor)
 
+    def without_background(self, volume: torch.Tensor) -> torch.Tensor:
+        """The part of a volume that moves. It is the volume itself if the background is zero."""
+        return volume - self.background if self.background else volume
+
     def magnitude(self, moved: torch.Tensor) -> torch.Tensor:
         """The real image again, from the complex one of a volume less its background."""
         return (moved + (self.background - self.floor)).abs() + self.floor

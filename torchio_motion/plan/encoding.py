@@ -6,9 +6,9 @@ import numpy as np
 
 from .._core.checks import Array
 from .._core.grid import Grid
-from ..acquisition.directions import voxel_direction
+from ..acquisition.directions import Direction, voxel_direction
 
-__all__ = ["BAND_LIMIT", "Encoding", "kept_beyond_band", "shift_phase", "source_frequencies"]
+__all__ = ["BAND_LIMIT", "Encoding", "kept_beyond_band"]
 
 # Radians per voxel, with room for rounding on the face of the Nyquist box.
 BAND_LIMIT = np.pi * (1 + 2e-5)
@@ -17,16 +17,24 @@ _FADING_TURN = np.radians(0.5)
 
 @dataclass(frozen=True, eq=False)
 class Encoding:
-    """`axes` are voxel axes. `signs` give the direction in which each is encoded, which decides
-    whether an even axis reads its Nyquist sample at -pi or +pi: tying that to anatomy is what
-    makes the result independent of storage."""
+    """A grid with its phase axis first.
+
+    Attributes:
+        grid: The image's.
+        axes: The voxel axes, in the order of the encoding.
+        signs: The direction in which each is encoded. It decides whether an even axis reads its
+            Nyquist sample at -pi or +pi. Tying that to anatomy makes the result independent of how
+            the image is stored.
+    """
 
     grid: Grid
     axes: tuple[int, ...]
     signs: tuple[int, ...]
 
     @classmethod
-    def of(cls, grid: Grid, phase_encode: str, others: tuple[int, ...] = (0, 1, 2)) -> "Encoding":
+    def of(
+        cls, grid: Grid, phase_encode: Direction, others: tuple[int, ...] = (0, 1, 2)
+    ) -> "Encoding":
         """Put the phase axis first and the rest in the order of `others`."""
         phase, sign = voxel_direction(phase_encode, grid)
         rest = [axis for axis in others if axis != phase]
@@ -48,20 +56,22 @@ class Encoding:
     def frequencies(self, axis: int) -> Array:
         """Radians per voxel of each FFT bin."""
         size = self.shape[axis]
-        return self.signs[axis] * (self.centred_index(axis) - size // 2) * (2 * np.pi / size)
+        return np.multiply(
+            self.centred_index(axis) - size // 2, self.signs[axis] * 2 * np.pi / size
+        )
 
     def wave_vectors(self, planes: Array) -> tuple[Array, Array, Array]:
         """The three components of `k` on some planes, broadcastable to `(M, Q, R)`."""
-        phase, outer, inner = (self.frequencies(axis) for axis in range(3))
-        return phase[planes, None, None], outer[None, :, None], inner[None, None, :]
+        phase = self.frequencies(0)[planes, None, None]
+        return phase, self.frequencies(1)[None, :, None], self.frequencies(2)[None, None, :]
 
     def bins(self, planes: Array) -> Array:
         """The FFT bins along the phase axis of centred plane numbers."""
-        return np.argsort(self.centred_index(0))[planes]
+        return np.take(np.argsort(self.centred_index(0)), planes)
 
     def in_voxels(self, poses: Array) -> Array:
         """World movements as movements of voxel indices."""
-        return np.linalg.inv(self.affine) @ poses @ self.affine
+        return np.asarray(np.linalg.inv(self.affine) @ poses @ self.affine)
 
 
 def kept_beyond_band(poses: Array) -> Array:
@@ -74,23 +84,3 @@ def kept_beyond_band(poses: Array) -> Array:
     cosine = (np.trace(poses[..., :3, :3], axis1=-2, axis2=-1) - 1) / 2
     progress = np.arccos(np.clip(cosine, -1, 1)) / _FADING_TURN
     return np.where(progress < 1, np.cos(np.pi / 2 * progress) ** 2, 0).astype(np.float32)
-
-
-def source_frequencies(k: tuple[Array, ...], poses: Array, axis: int) -> Array:
-    """Component `axis` of `B^T k`: where the still spectrum holds the moved one's value at `k`."""
-    terms = sorted((k[i] * poses[..., i, axis] for i in range(3)), key=np.size)
-    # Only the last sum is as large as the block, and only that one is in single precision.
-    return (terms[0] + terms[1]).astype(np.float32) + terms[2].astype(np.float32)
-
-
-def shift_phase(samples: Array, k: tuple[Array, ...], shift: Array) -> None:
-    """Multiply `samples` in place by `exp(-i k . shift)`."""
-    terms = sorted((k[i] * shift[..., i] for i in range(3)), key=np.size)
-    for angle in (terms[0] + terms[1], terms[2]):
-        if angle.any():
-            turns = angle / (2 * np.pi)
-            wrapped = ((turns - np.rint(turns)) * (-2 * np.pi)).astype(np.float32)
-            factor = np.empty(wrapped.shape, np.complex64)
-            factor.real = np.cos(wrapped)
-            factor.imag = np.sin(wrapped)
-            samples *= factor

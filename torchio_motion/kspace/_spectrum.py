@@ -1,0 +1,245 @@
+"""A volume's spectrum at any frequencies: a type-2 non-uniform FFT, and its adjoint.
+
+`F(k) = sum_n f[n] exp(-i k . (n - N // 2))` is interpolated from one FFT that is oversampled by a
+quarter. Of a real volume only half is stored.
+"""
+
+import functools
+import math
+from typing import Self
+
+import numpy as np
+import scipy.fft
+
+from .._core.checks import Array
+from . import _stencil
+from ._geometry import COEFFICIENTS, MARGIN, ROW_WIDTH, STACK_WIDTH, WIDTH, Layout, Lines
+from ._interpolator import interpolator
+from ._workers import compact, fft_in_place, in_threads, plain, slabs
+
+_OVERSAMPLING = 1.25
+_FEWEST_POINTS = 12
+_CHEAP_PADDING = 16  # voxels; it makes a short axis more exact at little cost
+_CACHED = 1 << 17  # elements that are worked on together
+_CACHE_LINE = 16  # voxels
+
+
+class Spectrum:
+    """The oversampled FFT of a 3-D volume, or of each 2-D layer of a stack."""
+
+    def __init__(
+        self,
+        shape: tuple[int, ...],
+        *,
+        real: bool = False,
+        stacked: bool = False,
+        oversampling: float = _OVERSAMPLING,
+    ) -> None:
+        """A spectrum whose values are not set. Use `of` or `empty`."""
+        self._shape = shape
+        periods = [_period(size, oversampling) for size in shape]
+        stored = list(periods)
+        if real:
+            stored[2] = periods[2] // 2 + 1
+        self._margins = (0 if stacked else MARGIN, MARGIN, MARGIN)
+        if stacked:
+            periods[0] = shape[0]
+            stored[0] = shape[0]
+        sizes = [size + 2 * margin for size, margin in zip(stored, self._margins, strict=True)]
+        self._data = np.empty(sizes, np.complex64)
+        self._core = self._data[
+            tuple(slice(m, m + size) for size, m in zip(stored, self._margins, strict=True))
+        ]
+        strides = (2 * sizes[1] * sizes[2], 2 * sizes[2])
+        self._layout = Layout((periods[0], periods[1], periods[2]), strides, real, stacked)
+        self._tapers, self._polynomials = _filters(shape, self._layout.periods, stacked)
+
+    @classmethod
+    def of(
+        cls,
+        volume: Array,
+        *,
+        stacked: bool = False,
+        oversampling: float = _OVERSAMPLING,
+        threaded: bool = True,
+    ) -> Self:
+        """Transform a float32 or complex64 volume, which may lie in memory in any order."""
+        real = not np.iscomplexobj(volume)
+        spectrum = cls(volume.shape, real=real, stacked=stacked, oversampling=oversampling)
+        pieces = layer_slabs(volume)
+        if threaded:
+            in_threads(functools.partial(spectrum._transform_layers, volume), pieces)
+        else:
+            for piece in pieces:
+                spectrum._transform_layers(volume, piece)
+        if not stacked:
+            in_threads(spectrum._transform_across_layers, spectrum._row_slabs())
+        spectrum._fill_margins()
+        return spectrum
+
+    @classmethod
+    def empty(cls, shape: tuple[int, ...]) -> Self:
+        """A spectrum of zeros, to `add_lines` or `add_points` to."""
+        spectrum = cls(shape)
+        spectrum._data.fill(0)
+        return spectrum
+
+    def sample_lines(self, lines: Lines, out: Array | None = None) -> Array:
+        """The samples along lines, on this thread. `out` must be contiguous."""
+        samples = np.empty(lines.shape, np.complex64) if out is None else out
+        samples.fill(0)
+        _stencil.walk_lines(*self._grid, lines, samples, False)
+        return samples
+
+    def add_lines(self, lines: Lines, samples: Array) -> None:
+        """The adjoint of `sample_lines`."""
+        _stencil.walk_lines(*self._grid, lines, plain(samples, np.complex64), True)
+
+    def sample_points(self, points: Array) -> Array:
+        """The samples at `(N, 3)` frequencies in radians per voxel, in threads."""
+        points = plain(points, np.float32)
+        samples = np.zeros(len(points), np.complex64)
+
+        def sample(piece: slice) -> None:
+            _stencil.walk_points(*self._grid, points[piece], samples[piece], False)
+
+        in_threads(sample, slabs(len(points), 1, _CACHED))
+        return samples
+
+    def add_points(self, points: Array, samples: Array) -> None:
+        """The adjoint of `sample_points`."""
+        points = plain(points, np.float32)
+        _stencil.walk_points(*self._grid, points, plain(samples, np.complex64), True)
+
+    def to_volume(self) -> Array:
+        """The adjoint of `of`, for a spectrum that began `empty`. It uses the spectrum up."""
+        self._fold_margins()
+
+        def across_layers(piece: slice) -> None:
+            fft_in_place(self._core[:, piece], (0,), inverse=True, scaled=False)
+
+        in_threads(across_layers, self._row_slabs())
+        layers, rows, columns = (
+            _padded_places(size, period)
+            for size, period in zip(self._shape, self._layout.periods, strict=True)
+        )
+        volume = np.empty(self._shape, np.complex64)
+
+        def within_layer(layer: int) -> None:
+            plane = self._core[layers[layer]]
+            fft_in_place(plane, (0,), inverse=True, scaled=False)
+            kept = plane[rows]
+            fft_in_place(kept, (1,), inverse=True, scaled=False)
+            volume[layer] = kept[:, columns] * self._tapers[0][layer] * self._tapers[1]
+
+        in_threads(within_layer, range(len(volume)))
+        return volume
+
+    @property
+    def _grid(self) -> tuple[Array, Array, Layout]:
+        return self._data.reshape(-1).view(np.float32), self._polynomials, self._layout
+
+    def _row_slabs(self) -> list[slice]:
+        layers, rows, columns = self._core.shape
+        return slabs(rows, layers * columns, _CACHED)
+
+    def _transform_layers(self, volume: Array, piece: slice) -> None:
+        """Taper, pad and transform some layers, one at a time so that each stays in the cache."""
+        _, rows, columns = volume.shape
+        layer_period, row_period, column_period = self._layout.periods
+        across, in_plane = self._tapers
+        padded = np.zeros((rows, column_period), volume.dtype)
+        targets = _padded_places(len(volume), layer_period)
+        for layer, voxels in enumerate(compact(volume[piece]), piece.start):
+            taper = in_plane if self._layout.stacked else in_plane * across[layer]
+            for source, target in _halves(columns, column_period):
+                np.multiply(voxels[:, source], taper[:, source], out=padded[:, target])
+            transform = scipy.fft.rfft if self._layout.halved else scipy.fft.fft
+            transformed = transform(padded, workers=1)
+            plane = self._core[layer if self._layout.stacked else targets[layer]]
+            for source, target in _halves(rows, row_period):
+                plane[target] = transformed[source]
+            plane[_gap(rows, row_period)] = 0
+            fft_in_place(plane, (0,))
+
+    def _transform_across_layers(self, piece: slice) -> None:
+        block = self._core[:, piece]
+        block[_gap(self._shape[0], self._layout.periods[0])] = 0
+        fft_in_place(block, (0,))
+
+    def _fill_margins(self) -> None:
+        """Continue the spectrum periodically, or by its symmetry where only half is stored."""
+        if self._layout.halved:
+            self._mirror_inner_margins()
+        for axis in (1, 0) if self._layout.halved else (2, 1, 0):
+            if self._margins[axis]:
+                along = np.moveaxis(self._data, axis, 0)
+                along[:MARGIN] = along[-2 * MARGIN : -MARGIN]
+                along[-MARGIN:] = along[MARGIN : 2 * MARGIN]
+
+    def _mirror_inner_margins(self) -> None:
+        layers, rows, columns = self._core.shape
+        first = self._margins[0]
+        inner = self._data[first : first + layers, MARGIN:-MARGIN]
+        ends = (
+            (slice(None, MARGIN), slice(MARGIN, 0, -1)),
+            (slice(-MARGIN, None), slice(columns - 2, columns - 2 - MARGIN, -1)),
+        )
+        for margin, source in ends:
+            mirrored = self._core[:, :, source].conj()[:, -np.arange(rows)]
+            inner[:, :, margin] = mirrored if self._layout.stacked else mirrored[-np.arange(layers)]
+
+    def _fold_margins(self) -> None:
+        """The adjoint of `_fill_margins`."""
+        for axis in range(3):
+            along = np.moveaxis(self._data, axis, 0)
+            along[-2 * MARGIN : -MARGIN] += along[:MARGIN]
+            along[MARGIN : 2 * MARGIN] += along[-MARGIN:]
+
+
+def layer_slabs(volume: Array) -> list[slice]:
+    """Runs of layers to work on together: whole cache lines, if the layers are interleaved."""
+    layer_size = volume[0].size
+    interleaved = abs(volume.strides[0]) < min(abs(stride) for stride in volume.strides[1:])
+    return slabs(len(volume), layer_size, max(4 * _CACHED, interleaved * _CACHE_LINE * layer_size))
+
+
+def _period(size: int, oversampling: float) -> int:
+    """An even length that the FFT is fast for."""
+    wanted = max(size * oversampling, min(2 * size, size + _CHEAP_PADDING), _FEWEST_POINTS)
+    return int(2 * scipy.fft.next_fast_len(math.ceil(wanted / 2), real=True))
+
+
+@functools.lru_cache(maxsize=16)
+def _filters(
+    shape: tuple[int, ...], periods: tuple[int, int, int], stacked: bool
+) -> tuple[tuple[Array, Array], Array]:
+    """The tapers across and within layers, and the polynomials that give `_stencil` its weights."""
+    widths = (WIDTH, STACK_WIDTH if stacked else WIDTH, ROW_WIDTH)
+    tapers = [np.ones(size, np.float32) for size in shape]
+    polynomials = np.zeros((3, COEFFICIENTS, 2 * ROW_WIDTH), np.float32)
+    for axis in range(1 if stacked else 0, 3):
+        tapers[axis], weights = interpolator(shape[axis], periods[axis], widths[axis])
+        if axis == 2:
+            weights = weights.repeat(2, axis=1)  # for the real and the imaginary part
+        polynomials[axis, :, : weights.shape[1]] = weights
+    return (tapers[0], np.outer(tapers[1], tapers[2])), polynomials.ravel()
+
+
+def _padded_places(size: int, period: int) -> Array:
+    """Where each voxel lies in a padded axis whose index 0 holds voxel `size // 2`."""
+    return (np.arange(size) - size // 2) % period
+
+
+def _halves(size: int, period: int) -> list[tuple[slice, slice]]:
+    """`_padded_places` as two pairs of slices, from the voxels to the padded axis."""
+    half = size // 2
+    return [
+        (slice(half, size), slice(0, size - half)),
+        (slice(0, half), slice(period - half, period)),
+    ]
+
+
+def _gap(size: int, period: int) -> slice:
+    """The part of a padded axis that holds no voxel."""
+    return slice(size - size // 2, period - size // 2)
