@@ -11,7 +11,7 @@ import torch
 from .._core import checks
 from .._core.checks import Array, ArrayLike
 from .._core.errors import AcquisitionError
-from ._pointwise import mix
+from ._pointwise import mix, sum_of_waves
 from ._workers import in_threads
 
 _WINDOW = 48  # in-plane samples about the centre that calibration uses
@@ -125,9 +125,7 @@ class Kernels:
         along_q, along_r = self._waves
         for group in self._groups:
             by_tap = np.einsum("a,abts->bts", along_q[:, column], group.weights)
-            matrices = by_tap[0, ..., None] * along_r[0]
-            for weights, wave in zip(by_tap[1:], along_r[1:], strict=True):
-                matrices += weights[..., None] * wave
+            matrices = sum_of_waves(by_tap, along_r)
             mix(matrices[None], planes, group.sources, planes, group.targets)
 
 

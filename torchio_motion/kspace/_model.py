@@ -16,15 +16,13 @@ from ._samplers import LineSet, Sampler, VolumeSampler
 from ._sampling import planes_from, sample_planes
 from ._slices import SliceStack
 from ._spectrum import Spectrum
-from ._waves import Waves, fit_waves
+from ._waves import USABLE, Waves, fit_waves
 from ._workers import fft_in_place, in_threads
 
 _AT_REST = -1  # in place of the number of a pose
 _CLOUD_POINTS = 40_000
 # A row with more poses than this is cheaper line by line than plane by plane.
 _MOST_POSES_IN_A_PLANE = 6
-# Patterns that waves fit worse than this are applied to a whole image for each pose.
-_TOLERANCE = 2e-3
 _MOST_IMAGES = 512
 
 
@@ -50,18 +48,25 @@ class ForwardModel:
         self._held = HeldPose(self._patterns, self._bins, self._sliced)
         self._poses, self._numbers = _numbered(in_storage_order(plan, plan.seen_poses))
 
-    def forward(self, volume: Array, shares: Array | None = None) -> Array:
-        """`(coils, rows, Q, R)` lines of a `(P, Q, R)` volume, each times its share if given."""
+    def forward(
+        self, volume: Array, shares: Array | None = None, *, as_images: bool = False
+    ) -> Array:
+        """`(coils, rows, Q, R)` lines of a `(P, Q, R)` volume, each times its share if given.
+
+        `as_images` gives the inverse FFT of each row, which spares a row at rest both transforms.
+        """
         weights = self._weights(shares)
         coils = self._patterns.coil_count
         lines = np.zeros((coils, len(self._bins), *self._shape[1:]), np.complex64)
-        resting = self._only(weights, self._numbers == _AT_REST)
-        if resting.any():
-            self._held.forward(volume, resting, lines)
         moving = self._only(weights, self._numbers != _AT_REST)
         if moving.any():
             add = self._add_moved_slices if self._sliced else self._add_moved
             add(volume, moving, lines)
+        if as_images:
+            self._held.to_images(lines, np.flatnonzero(moving.any(axis=(1, 2))))
+        resting = self._only(weights, self._numbers == _AT_REST)
+        if resting.any():
+            self._held.forward(volume, resting, lines, as_images=as_images)
         return lines
 
     def adjoint(self, lines: Array) -> Array:
@@ -185,7 +190,7 @@ class ForwardModel:
             errors.append(self._plane_waves.error)
         if self._line_by_line.any():
             errors.append(self._line_waves.error)
-        if max(errors) <= _TOLERANCE:
+        if max(errors) <= USABLE:
             return range(0)
         if len(self._poses) <= _MOST_IMAGES:
             return range(len(self._poses))

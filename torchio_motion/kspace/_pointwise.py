@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._core.checks import Array
-from .._core.compiled import compiled, inlined
+from .._core.compiled import compiled, compiled_in_place, inlined
 from ._workers import plain
 
 
@@ -35,6 +35,13 @@ def mixed(weights: Array, values: Array) -> Array:
     sources = np.arange(lines * inputs).reshape(lines, inputs)
     targets = np.arange(lines * outputs).reshape(lines, outputs)
     mix(weights, np.ascontiguousarray(values), sources, out, targets)
+    return out
+
+
+def sum_of_waves(amplitudes: Array, waves: Array) -> Array:
+    """The `(T, S, R)` sum of `(J, T, S)` amplitudes times `(J, R)` waves."""
+    out = np.empty((*amplitudes.shape[1:], waves.shape[1]), np.complex64)
+    _sum_waves(plain(amplitudes, np.complex64), plain(waves, np.complex64), out)
     return out
 
 
@@ -77,6 +84,19 @@ def _mix(weights: Array, values: Array, sources: Array, out: Array, targets: Arr
             target = targets[line, output]
             for point in range(points):
                 out[target, point] = total[point]
+
+
+@compiled_in_place
+def _sum_waves(amplitudes: Array, waves: Array, out: Array) -> None:
+    outputs, inputs, points = out.shape
+    for output in range(outputs):
+        for each in range(inputs):
+            for point in range(points):
+                out[output, each, point] = 0
+            for wave in range(len(waves)):
+                amplitude = amplitudes[wave, output, each]
+                for point in range(points):
+                    out[output, each, point] += amplitude * waves[wave, point]
 
 
 @inlined

@@ -16,7 +16,14 @@ _LEAST_POWER = 1e-6  # of the largest; it keeps the air outside masked coil maps
 
 
 def reconstruct(lines: Array, plan: ScanPlan) -> Array:
-    """The `(P, Q, R)` image of `(coils, rows, Q, R)` lines, which are used up.
+    """The `(P, Q, R)` image of `(coils, rows, Q, R)` lines, which are used up."""
+    for coil in lines:
+        fft_planes(coil, encoded_dims(plan)[1:], inverse=True)
+    return reconstruct_from_images(lines, plan)
+
+
+def reconstruct_from_images(lines: Array, plan: ScanPlan) -> Array:
+    """`reconstruct` from the inverse FFT of each row.
 
     Coils are combined by their known sensitivities.
     """
@@ -26,8 +33,6 @@ def reconstruct(lines: Array, plan: ScanPlan) -> Array:
         lines = lines.reshape(coils, plan.lines.averages, -1, *shape[1:]).mean(axis=1)
     bins = row_bins(plan)[: lines.shape[1]]
     kernels = _kernels(lines, plan)
-    for coil in lines:
-        fft_planes(coil, encoded_dims(plan)[1:], inverse=True)
     maps = PlaneMaps(shape, nodes_in_engine_order(Coils(plan.acquisition, plan.grid), plan))
     image = np.zeros(shape, np.complex64)
     power = np.zeros(shape, np.float32)
@@ -73,5 +78,7 @@ def _kernels(lines: Array, plan: ScanPlan) -> list[Kernels]:
     row_of_plane = np.zeros(count, int)
     row_of_plane[plan.lines.planes[: lines.shape[1]]] = np.arange(lines.shape[1])
     calibration = lines[:, row_of_plane[centre]]
+    for coil in calibration:
+        fft_planes(coil, encoded_dims(plan)[1:])
     parts = np.split(calibration, lines.shape[2], axis=2) if plan.lines.sliced else [calibration]
     return [Kernels(part, sampling) for part in parts]

@@ -17,7 +17,7 @@ from ._samplers import LineSet, Sampler, VolumeSampler
 from ._waves import Waves
 from ._workers import fft_in_place, in_threads, slabs
 
-_SAMPLES_TOGETHER = 1 << 16
+_SAMPLES_TOGETHER = 1 << 17
 
 
 class HeldPose:
@@ -34,15 +34,26 @@ class HeldPose:
         self._bins = bins
         self._in_plane = (1,) if sliced else (0, 1)
 
-    def forward(self, image: Array, weights: Array, lines: Array) -> None:
-        """Add the lines of a `(P, Q, R)` image."""
+    def forward(
+        self, image: Array, weights: Array, lines: Array, *, as_images: bool = False
+    ) -> None:
+        """Add the lines of a `(P, Q, R)` image, or with `as_images` each row's inverse FFT."""
         for rows, maps, term_weights in self._terms(weights):
             planes = np.empty((len(rows), *image.shape[1:]), np.complex64)
             for coil, out in enumerate(lines):
                 along_p = partial(self._expose, image, maps, coil, self._bins[rows], planes)
                 in_threads(along_p, range(image.shape[1]))
-                in_plane = partial(self._add_plane, planes, rows, term_weights, out)
-                in_threads(in_plane, range(len(rows)))
+                add = partial(self._add_plane, planes, rows, term_weights, out, as_images)
+                in_threads(add, range(len(rows)))
+
+    def to_images(self, lines: Array, rows: Array) -> None:
+        """Replace some rows of the lines by their inverse FFT."""
+
+        def transform(row: int) -> None:
+            for plane in lines[:, row]:
+                fft_in_place(plane, self._in_plane, inverse=True)
+
+        in_threads(transform, list(rows))
 
     def adjoint(self, lines: Array, weights: Array, image: Array) -> None:
         """Add to a `(P, Q, R)` image."""
@@ -73,11 +84,17 @@ class HeldPose:
         planes[:, column] = exposed[bins]
 
     def _add_plane(
-        self, planes: Array, rows: Array, weights: Array, out: Array, number: int
+        self, planes: Array, rows: Array, weights: Array, out: Array, as_image: bool, number: int
     ) -> None:
         plane = planes[number]
-        fft_in_place(plane, self._in_plane)
-        plane *= weights[rows[number]]
+        line_weights = weights[rows[number]]
+        if as_image and (line_weights == line_weights[0]).all():
+            plane *= line_weights[0]
+        else:
+            fft_in_place(plane, self._in_plane)
+            plane *= line_weights
+            if as_image:
+                fft_in_place(plane, self._in_plane, inverse=True)
         out[rows[number]] += plane
 
 

@@ -18,17 +18,20 @@ _PHASE_STREAM = 1
 _NOISE_STREAM = 2
 
 
-def raw_data(volume: Array, plan: ScanPlan, channel: int = 0) -> Array:
-    """`(coils, rows, Q, R)` samples of a `(P, Q, R)` object. Each `channel` has its own noise."""
+def raw_data(volume: Array, plan: ScanPlan, channel: int = 0, *, as_images: bool = False) -> Array:
+    """`(coils, rows, Q, R)` samples of a `(P, Q, R)` object. Each `channel` has its own noise.
+
+    With `as_images`, each row is given as its inverse FFT.
+    """
     if plan.acquisition.phase:
         volume = volume * object_phase(plan)
     model = ForwardModel(plan, volume)
     states = deformed(volume, plan)
-    lines = model.forward(*next(states))
+    lines = model.forward(*next(states), as_images=as_images)
     for state, shares in states:
-        lines += model.forward(state, shares)
+        lines += model.forward(state, shares, as_images=as_images)
     if plan.acquisition.snr:
-        _add_noise(lines, volume, plan, channel)
+        _add_noise(lines, volume, plan, channel, as_images)
     return lines
 
 
@@ -46,7 +49,7 @@ def object_phase(plan: ScanPlan) -> Array:
     return torch.polar(torch.ones(()), phase * np.radians(plan.acquisition.phase)).numpy()
 
 
-def _add_noise(lines: Array, volume: Array, plan: ScanPlan, channel: int) -> None:
+def _add_noise(lines: Array, volume: Array, plan: ScanPlan, channel: int, as_images: bool) -> None:
     """Each coil's white noise. It is drawn as an RAS image, so that storage does not matter."""
     acquisition = plan.acquisition
     grid = plan.grid
@@ -63,6 +66,7 @@ def _add_noise(lines: Array, volume: Array, plan: ScanPlan, channel: int) -> Non
     for reading in lines.reshape(-1, len(bins), *lines.shape[2:]):
         ras = torch.view_as_complex(torch.randn([*ras_shape, 2], generator=generator)).numpy()
         noise = phase_transform(np.flip(ras, flips).transpose(order), bins)
-        fft_planes(noise, encoded_dims(plan)[1:])
+        if not as_images:
+            fft_planes(noise, encoded_dims(plan)[1:])
         noise *= deviation
         reading += noise

@@ -17,7 +17,7 @@ from ._differentiable import replace_in_torch
 from ._layout import has_slices, in_engine_order, in_storage_order, row_bins
 from ._nufft import BACKENDS, Backend
 from ._planes import replace_planes
-from ._reconstruction import reconstruct
+from ._reconstruction import reconstruct_from_images
 from ._sampling import sample_planes
 from ._scanner import raw_data
 from .intensity import Levels, as_image
@@ -174,7 +174,8 @@ def _acquire_and_reconstruct(image: torch.Tensor, plan: ScanPlan) -> torch.Tenso
     for channel, (volume, out) in enumerate(zip(image, result, strict=True)):
         levels = Levels.of(volume)
         still = in_engine_order(plan, levels.without_background(volume))
-        moved = reconstruct(raw_data(still, plan, channel), plan)
+        rows = raw_data(still, plan, channel, as_images=True)
+        moved = reconstruct_from_images(rows, plan)
         if not image.is_complex():
             moved += float(levels.background - levels.floor)
             moved = np.abs(moved) + np.float32(levels.floor)

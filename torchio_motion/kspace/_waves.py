@@ -21,9 +21,11 @@ from ..motion import pose_math
 from ..plan.encoding import Encoding
 from ._patterns import Patterns
 
-_GOOD = 5e-4  # the relative error at which no more waves are tried
-_WAVES_ALONG_ONE_AXIS = (1, 3, 5, 7, 9, 11, 13, 17, 25, 33)
-_WAVES_ALONG_TWO_AXES = (3, 5, 7, 9, 11, 13, 17)
+_GOOD = 8e-4  # the relative error at which no more waves are tried
+USABLE = 2e-3  # patterns that fit worse are better applied to a whole image for each pose
+# How far the waves reach from zero frequency, in half lines. Along two axes they fill a disc.
+_REACHES_ALONG_ONE_AXIS = (0, 1, 2, 3, 4, 5, 6, 8, 12, 16)
+_REACHES_ALONG_TWO_AXES = (1.5, 2.3, 3.2, 3.7, 4.2, 4.5, 5.4, 6.4, 8.6)
 _MOST_NODES = 64
 _JUDGED_AT = 2000  # points
 # Large coefficients would amplify the error of the samples.
@@ -86,15 +88,15 @@ def fit_waves(patterns: Patterns, encoding: Encoding, cloud: Array, *, along_q: 
     if patterns.uniform:
         return Waves(np.zeros((1, 2)), np.ones((1, 1, 1, 1, 1), np.complex64), 0)
     fit = _Fit(patterns, encoding, cloud, along_q)
-    counts = _WAVES_ALONG_TWO_AXES if along_q else _WAVES_ALONG_ONE_AXIS
-    best = fit.solve(counts[0])
-    for count in counts[1:]:
+    reaches = _REACHES_ALONG_TWO_AXES if along_q else _REACHES_ALONG_ONE_AXIS
+    best = fit.solve(reaches[0])
+    for reach in reaches[1:]:
         if best.error < _GOOD:
             break
-        waves = fit.solve(count)
+        waves = fit.solve(reach)
         if waves.error < 0.8 * best.error:
             best = waves
-        elif best.error < 4 * _GOOD:
+        elif best.error < USABLE:
             break
     return best
 
@@ -135,10 +137,13 @@ class _Fit:
         judged_points = pose_math.apply(encoding.affine, self._judged_at)
         self._truth = np.concatenate([patterns.at(term, judged_points) for term in terms]).T
 
-    def solve(self, count: int) -> Waves:
-        """The fit of `count` waves along each axis that has any."""
+    def solve(self, reach: float) -> Waves:
+        """The fit of the waves within `reach` half lines of zero frequency."""
+        count = 2 * int(reach) + 1
         counts = (count, count if self._along_q and self._shape[1] > 1 else 1)
-        numbers = np.indices(counts).reshape(2, -1).T - np.array(counts) // 2
+        square = np.indices(counts).reshape(2, -1).T - np.array(counts) // 2
+        within = np.linalg.norm(square, axis=1) <= reach
+        numbers = square[within]
         shifts = numbers * np.pi / np.array(self._shape[:2])
 
         # The normal matrix of waves depends only on the differences of their frequencies.
@@ -146,7 +151,7 @@ class _Fit:
         gaps = numbers[:, None] - numbers + np.array(counts) - 1
         normal = moments[..., gaps[..., 0] * (2 * counts[1] - 1) + gaps[..., 1]]
         normal = normal + _RIDGE * normal[..., :1, :1].real * np.eye(len(numbers))
-        sums = [self._projected(term, counts) for term in self._weighted]
+        sums = [self._projected(term, counts)[..., within] for term in self._weighted]
         by_column = np.concatenate(sums).transpose(1, 2, 3, 0)
         solution = np.linalg.solve(normal, by_column).astype(np.complex64)
         by_term = solution.reshape(*solution.shape[:3], len(self._weighted), -1)

@@ -13,8 +13,10 @@ import scipy.fft
 import torch
 
 from .._core.checks import Array
+from .._core.compiled import compiled_in_place
 
 _Item = TypeVar("_Item")
+_POINTS_TOGETHER = 8
 
 
 def slabs(length: int, item_size: int, budget: int = 1 << 19) -> list[slice]:
@@ -65,5 +67,17 @@ def compact(view: Array) -> Array:
     """A thin slab of a volume with its last axis contiguous, copied only if it is not."""
     if view.strides[-1] == view.itemsize:
         return view
-    # A first copy in the order of memory lets the transposition work within the cache.
-    return np.ascontiguousarray(view.copy("K"))
+    out = np.empty(view.shape, view.dtype)
+    _transpose(view, out)
+    return out
+
+
+@compiled_in_place
+def _transpose(view: Array, out: Array) -> None:
+    """Copy a few points of each row at a time, so that what is read stays in the cache."""
+    layers, rows, points = view.shape
+    for start in range(0, points, _POINTS_TOGETHER):
+        for row in range(rows):
+            for layer in range(layers):
+                for point in range(start, min(start + _POINTS_TOGETHER, points)):
+                    out[layer, row, point] = view[layer, row, point]
