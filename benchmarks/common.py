@@ -2,6 +2,7 @@
 
 import argparse
 import platform
+import statistics
 import threading
 import time
 
@@ -13,8 +14,10 @@ import torchio as tio
 from scipy.ndimage import gaussian_filter1d
 from scipy.spatial.transform import Rotation
 
+# This name also exists in release 0.1.0, in which `engine.py` runs its cases.
+from torchio_motion.transforms._torchio import affine_of, make_image
+
 import torchio_motion as tm
-from torchio_motion.transforms.torchio_base import affine_of, make_image
 
 SHAPE = (192, 256, 256)
 
@@ -55,19 +58,33 @@ def trace(seed=0, duration=316.0, rate=30):
     return tm.Trajectory(times, walk[:, :3], walk[:, 3:])
 
 
-def seconds(call, repeats=5):
-    """The best of some runs."""
-    best = np.inf
-    for _ in range(repeats):
-        start = time.perf_counter()
+def once(call):
+    start = time.perf_counter()
+    call()
+    return time.perf_counter() - start
+
+
+def race(*calls, repeats=5):
+    """Seconds for each call, after a warm-up. The calls take turns, so all meet the same load."""
+    for call in calls:
         call()
-        best = min(best, time.perf_counter() - start)
-    return best
+    rounds = [[once(call) for call in calls] for _ in range(repeats)]
+    return np.transpose(rounds)
+
+
+def seconds(call, repeats=5):
+    """The median of some runs, after a warm-up."""
+    return statistics.median(race(call, repeats=repeats)[0])
+
+
+def spread(times):
+    """The median and the range of some seconds, as text."""
+    return f"{statistics.median(times):.3g} s ({min(times):.3g} to {max(times):.3g})"
 
 
 def round_trip(data):
-    """Seconds for the yardstick, one FFT there and back."""
-    return seconds(lambda: torch.fft.ifftn(torch.fft.fftn(data[0])).abs())
+    """The yardstick: one FFT there and back."""
+    return torch.fft.ifftn(torch.fft.fftn(data[0])).abs()
 
 
 def peak_megabytes(call):
@@ -114,7 +131,13 @@ class Table:
             met = value >= least
         self.missed |= not met
         note = "" if met else " **missed**"
-        print(f"| {case} | {value:.3g}{unit}{note} | {target} | {detail} |", flush=True)
+        rounded = float(f"{value:.3g}")
+        print(f"| {case} | {rounded:g}{unit}{note} | {target} | {detail} |", flush=True)
+
+    def ratio(self, case, times, others, unit="x", **target):
+        """A row for the median of `times` over that of `others`, with the spread of both."""
+        value = statistics.median(times) / statistics.median(others)
+        self.row(case, value, unit, detail=f"{spread(times)} / {spread(others)}", **target)
 
     def finish(self):
         raise SystemExit(int(self.missed))

@@ -1,5 +1,7 @@
 """Working out a five-minute scan's compensation, against simulating its image."""
 
+from functools import partial
+
 import common
 
 import torchio_motion as tm
@@ -11,18 +13,18 @@ def main():
     table = common.Table()
     field = tm.FieldChange.breathing(3000)
     scan = tm.Acquisition(echo_time=0.003)
-    image = common.seconds(lambda: tm.simulate(data, affine, motion), 2)
+    image = common.seconds(lambda: tm.simulate(data, affine, motion))
     methods = [
         tm.ProspectiveCorrection(0.02, 0.1, noise=0.02, prediction="kalman"),
         tm.Gating(),
         tm.Reacquisition(),
         tm.FieldControl(),
     ]
-    for name, used in {**{type(m).__name__: m for m in methods}, "All four": methods}.items():
-        ours = common.seconds(
-            lambda u=used: tm.compensation_report(affine, data.shape, motion, scan, u, field=field),
-            3,
-        )
+    cases = {type(method).__name__: method for method in methods}
+    cases["All four"] = methods
+    report = partial(tm.compensation_report, affine, data.shape, motion, scan, field=field)
+    for name, used in cases.items():
+        ours = common.seconds(partial(report, used))
         table.row(name, ours / image, " simulations", most=1, detail=f"{ours:.2f} s, {image:.2f} s")
     table.finish()
 

@@ -1,79 +1,139 @@
-"""Speed and memory of the transforms, as ratios to TorchIO's motion and to an FFT round trip."""
+"""Time and memory of whole transform calls, against an FFT round trip and the last release."""
 
-import multiprocessing
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
 import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 import common
-import numpy as np
 import torch
-import torchio as tio
 
 import torchio_motion as tm
 
-SMALL = (88, 120, 119)  # a tenth of the voxels
+TENTH = (88, 120, 119)
+SLICES = (256, 256, 25)
+MOST_COMPILING = 10  # seconds
 
 
-def transforms():
-    return {"10 nods": tm.NodMotion(10), "Trace": tm.TrajectoryMotion(common.trace())}
+class Case(NamedTuple):
+    make: Callable
+    most_round_trips: float | None = None
+    least_gain: float | None = None  # in speed over the release
+    repeats: int = 7
+    shape: tuple[int, int, int] = common.SHAPE
 
 
-def two_moves(seed):
-    """What `tio.RandomMotion()` draws: two poses of up to 10 degrees and 10 mm."""
-    rng = np.random.default_rng(seed)
-    poses = np.vstack([np.zeros(6), rng.uniform(-10, 10, (2, 6))])
-    times = 316 * np.append(0, np.array([1, 2]) / 3 + rng.uniform(-0.1, 0.1, 2))
-    moves = tm.Trajectory(times, poses[:, :3], poses[:, 3:], interpolation="hold")
-    return tm.TrajectoryMotion(moves)
+def traced(acquisition=None, **effects):
+    return tm.TrajectoryMotion(common.trace(), acquisition, **effects)
 
 
-def peak(name, data, affine):
-    """Run in a fresh process, whose allocator has no freed memory to reuse."""
-    warnings.simplefilter("ignore", tm.MotionWarning)
-    transform = transforms()[name]
-    data = torch.from_numpy(data)
-    transform(common.subject(torch.rand(1, 8, 256, 8), affine))
-    subject = common.subject(data, affine)
-    return common.peak_megabytes(lambda: transform(subject))
+def protocol(coils):
+    return tm.Acquisition.preset("mr-art-mprage", coils=coils)
+
+
+def smooth_nods(coils):
+    return tm.NodMotion(10, acquisition=protocol(coils), profile="smooth")
+
+
+CASES = {
+    "10 nods": Case(lambda: tm.NodMotion(10)),
+    "30 Hz trace": Case(traced, most_round_trips=2.5, least_gain=2),
+    "Trace, MPRAGE timing": Case(lambda: traced(tm.Acquisition(sequence="mprage")), 9),
+    "Trace, 25 slices, `tse`": Case(
+        lambda: traced(tm.Acquisition(sequence="tse", echo_train=8, slice_axis="k")),
+        least_gain=10,
+        repeats=3,
+        shape=SLICES,
+    ),
+    "Trace, breathing field": Case(
+        lambda: traced(tm.Acquisition(echo_time=0.02), field=tm.FieldChange.breathing(316)),
+        repeats=3,
+    ),
+    "10 smooth nods, 8 coils": Case(lambda: smooth_nods(8), 15, repeats=3),
+    "10 smooth nods, 20 coils": Case(lambda: smooth_nods(20), 30, repeats=3),
+    "Trace, 8 coils": Case(lambda: traced(protocol(8)), 40, repeats=3),
+}
+# The release takes minutes for each of the others.
+COMPARED = ("10 nods", "30 Hz trace", "Trace, 25 slices, `tse`", "10 smooth nods, 8 coils")
+SCALED = ("10 nods", "30 Hz trace")
+
+
+def measure_here(name, image, shape, repeats):
+    """One case in this process, which is new, so its allocator has no freed memory to reuse."""
+    transform = CASES[name].make()
+    data, affine = common.head(image, tuple(shape))
+    small = common.subject(torch.rand(1, 8, 256, 8), affine)
+    first_call = common.once(partial(transform, small))
+    call = partial(transform, common.subject(data, affine))
+    megabytes = common.peak_megabytes(call)
+    times = []
+    trips = []
+    for _ in range(repeats):
+        times.append(common.once(call))
+        trips.extend(common.race(partial(common.round_trip, data), repeats=1)[0])
+    return {"first_call": first_call, "megabytes": megabytes, "times": times, "trips": trips}
+
+
+def measure(name, image, *, shape=None, repeats=None, **environment):
+    case = CASES[name]
+    if repeats is None:
+        repeats = case.repeats
+    job = json.dumps([name, image, shape or case.shape, repeats])
+    words = [sys.executable, __file__, "--job", job]
+    return json.loads(subprocess.check_output(words, env=os.environ | environment))
+
+
+def compare_with_release(table, name, ours, image, released):
+    case = CASES[name]
+    is_slow = max(ours["times"]) > 3
+    theirs = measure(name, image, repeats=1 if is_slow else None, PYTHONPATH=released)
+    gain = f"{name}: speed against the release"
+    table.ratio(gain, theirs["times"], ours["times"], least=case.least_gain)
+    share = ours["megabytes"] / theirs["megabytes"]
+    detail = f"{ours['megabytes']:.0f} MB / {theirs['megabytes']:.0f} MB"
+    table.row(f"{name}: memory against the release", share, "x", most=1, detail=detail)
+
+
+def compare_with_a_tenth(table, name, full, image):
+    tenth = measure(name, image, shape=TENTH)
+    table.ratio(f"{name}: time at ten times the voxels", full["times"], tenth["times"], most=15)
+    growth = full["megabytes"] / tenth["megabytes"]
+    table.row(f"{name}: memory at ten times the voxels", growth, "x", most=11)
+
+
+def time_compiling(table, image):
+    with tempfile.TemporaryDirectory() as cache:
+        run = partial(measure, "Trace, 8 coils", image, shape=TENTH, repeats=0)
+        cold = run(NUMBA_CACHE_DIR=cache)["first_call"]
+        cached = run(NUMBA_CACHE_DIR=cache)["first_call"]
+    table.row("Compiling, once", cold - cached, " s", most=MOST_COMPILING)
 
 
 def main():
     parser = common.parser(__doc__)
-    parser.add_argument("--quick", action="store_true", help="skip TorchIO's 20 and 40 transforms")
+    parser.add_argument("--released", help="a checkout of release 0.1.0, with finufft installed")
+    parser.add_argument("--job", type=json.loads, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
-    data, affine = common.head(arguments.image)
-    subject = common.subject(data, affine)
+    warnings.simplefilter("ignore", tm.MotionWarning)  # On a small grid, a nod can hit no line.
+    if arguments.job:
+        print(json.dumps(measure_here(*arguments.job)))
+        return
     table = common.Table()
-    yardstick = common.round_trip(data)
-    torch.manual_seed(0)
-    warnings.simplefilter("ignore", tm.MotionWarning)  # on the small grid one nod hits no line
-
-    def timed(transform, on=subject, repeats=5):
-        return common.seconds(lambda: transform(on), repeats)
-
-    for nods, target in () if arguments.quick else ((5, 50), (10, 100)):
-        ours = timed(tm.NodMotion(nods))
-        theirs = timed(tio.RandomMotion(15, 0, 4 * nods), repeats=1)
-        case = f"{nods} nods against `tio.RandomMotion` with {4 * nods} transforms"
-        table.row(case, theirs / ours, "x", least=target, detail=f"{ours:.2f} s, {theirs:.1f} s")
-    ours = timed(transforms()["Trace"])
-    detail = f"{ours:.2f} s, {yardstick:.2f} s"
-    table.row("30 Hz trace, aligned", ours / yardstick, " round trips", most=8, detail=detail)
-    ours = np.mean([timed(two_moves(seed), repeats=2) for seed in range(4)])
-    theirs = timed(tio.RandomMotion(), repeats=3)
-    case = "Two moves against `tio.RandomMotion()`"
-    detail = f"{ours:.2f} s, {theirs:.2f} s"
-    table.row(case, theirs / ours, "x", least=1.5, detail=detail)
-
-    small = common.head(arguments.image, SMALL)
-    for (name, transform), limit in zip(transforms().items(), (400, 1000), strict=True):
-        peaks = []
-        for voxels, grid in ((data, affine), small):
-            with multiprocessing.get_context("spawn").Pool(1) as pool:
-                peaks.append(pool.apply(peak, (name, voxels.numpy(), grid)))
-        table.row(f"{name}: peak memory above the input", peaks[0], " MB", most=limit)
-        ratio = timed(transform) / timed(transform, common.subject(*small))
-        table.row(f"{name}: time at ten times the voxels", ratio, "x", most=15)
-        table.row(f"{name}: memory at ten times the voxels", peaks[0] / peaks[1], "x", most=11)
+    for name, case in CASES.items():
+        ours = measure(name, arguments.image)
+        table.ratio(name, ours["times"], ours["trips"], " round trips", most=case.most_round_trips)
+        table.row(f"{name}: peak memory above the input", ours["megabytes"], " MB")
+        if arguments.released and name in COMPARED:
+            compare_with_release(table, name, ours, arguments.image, arguments.released)
+        if name in SCALED:
+            compare_with_a_tenth(table, name, ours, arguments.image)
+    time_compiling(table, arguments.image)
     table.finish()
 
 

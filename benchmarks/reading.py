@@ -35,8 +35,12 @@ def write(path, count):
 def measure(path, count):
     """The seconds that we take to read `count` poses, and those that pandas takes."""
     options = write(path, count)
-    theirs = common.seconds(lambda: pd.read_csv(path, **options), 3)
-    ours = common.seconds(lambda: tm.read_trajectory(path, interval=INTERVAL), 3)
+    times = common.race(
+        lambda: pd.read_csv(path, **options),
+        lambda: tm.read_trajectory(path, interval=INTERVAL),
+        repeats=3,
+    )
+    theirs, ours = np.median(times, axis=1)
     return ours, theirs
 
 

@@ -1,7 +1,8 @@
 """The relative L2 error that each severity gives, on several heads and resolutions."""
 
+from pathlib import Path
+
 import common
-import nibabel as nib
 import numpy as np
 import torch
 
@@ -16,7 +17,7 @@ def main():
     table = common.Table()
     torch.manual_seed(0)
     for path in [None, *filter(None, [arguments.image, *arguments.more])]:
-        name = nib.filename_parser.splitext_addext(path)[0].rpartition("/")[2] if path else "MNI"
+        name = Path(path).name if path else "MNI"
         for size in (2, 3):
             data, affine = common.head(path, tuple(n // size for n in common.SHAPE))
             subject = common.subject(data, affine)
