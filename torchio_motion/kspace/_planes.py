@@ -10,7 +10,7 @@ import torch
 
 from .._core.checks import Array
 from ._spectrum import layer_slabs
-from ._workers import compact, fft_in_place, fft_planes, in_threads
+from ._workers import GROUP, compact, fft_in_place, fft_planes, in_threads, slabs
 
 _LOW_RANK_PLANES = 40
 
@@ -56,13 +56,15 @@ def replace_planes(
         still = compact(source[piece]) if keeps_planes else source[piece]
         direct = out.strides[2] == out.itemsize
         images = target[piece] if direct else np.empty(still.shape, out.dtype)
-        for layer, planes, image in zip(still, moved[piece], images, strict=True):
+        for group in slabs(len(still), still[0].size, GROUP):
+            planes = moved[piece][group]
+            image = images[group]
             if keeps_planes:
-                spectrum = scipy.fft.fft(layer, axis=0, workers=1)
-                spectrum[bins] = planes
+                spectrum = scipy.fft.fft(still[group], axis=1, workers=1)
+                spectrum[:, bins] = planes
             else:
                 spectrum = planes.copy()
-            fft_in_place(spectrum, (0,), inverse=True)
+            fft_in_place(spectrum, (1,), inverse=True)
             if pedestal:
                 spectrum += pedestal
             if np.iscomplexobj(image):

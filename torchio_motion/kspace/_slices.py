@@ -29,7 +29,7 @@ _ROLL_OFF = 0.25
 _TOLERANCE = 4e-4
 _RIDGE = 1e-9
 _LEAST_AREA = 1e-3
-_VOXELS_TOGETHER = 1 << 19
+_VOXELS_TOGETHER = 1 << 20
 
 
 class _Series(NamedTuple):
@@ -81,7 +81,8 @@ class SliceStack:
         if slices.is_complex():
             images = matrix @ slices
         else:
-            images = torch.complex(matrix.real @ slices, matrix.imag @ slices)
+            parts = torch.cat([matrix.real, matrix.imag]) @ slices
+            images = torch.complex(*parts.chunk(2))
         return _Series(frequencies, images.view(-1, rows, points).numpy())
 
     def _offsets(self, poses: Array, numbers: Array | int) -> Array:

@@ -15,7 +15,7 @@ from .._core.checks import Array
 from . import _stencil
 from ._geometry import COEFFICIENTS, MARGIN, ROW_WIDTH, STACK_WIDTH, WIDTH, Layout, Lines
 from ._interpolator import interpolator
-from ._workers import compact, fft_in_place, in_threads, plain, slabs
+from ._workers import GROUP, compact, fft_in_place, in_threads, plain, slabs
 
 _OVERSAMPLING = 1.25
 _FEWEST_POINTS = 12
@@ -144,23 +144,32 @@ class Spectrum:
         return slabs(rows, layers * columns, _CACHED)
 
     def _transform_layers(self, volume: Array, piece: slice) -> None:
-        """Taper, pad and transform some layers, one at a time so that each stays in the cache."""
+        """Taper, pad and transform some layers, in groups that stay in the cache."""
         _, rows, columns = volume.shape
         layer_period, row_period, column_period = self._layout.periods
         across, in_plane = self._tapers
-        padded = np.zeros((rows, column_period), volume.dtype)
-        targets = _padded_places(len(volume), layer_period)
-        for layer, voxels in enumerate(compact(volume[piece]), piece.start):
-            taper = in_plane if self._layout.stacked else in_plane * across[layer]
+        transform = scipy.fft.rfft if self._layout.halved else scipy.fft.fft
+        places = np.arange(len(volume))
+        if not self._layout.stacked:
+            places = _padded_places(len(volume), layer_period)
+        layers = compact(volume[piece])
+        groups = slabs(len(layers), rows * columns, GROUP)
+        all_padded = np.zeros((groups[0].stop, rows, column_period), volume.dtype)
+        all_planes = np.empty((groups[0].stop, *self._core.shape[1:]), np.complex64)
+        for group in groups:
+            voxels = layers[group]
+            padded = all_padded[: len(voxels)]
             for source, target in _halves(columns, column_period):
-                np.multiply(voxels[:, source], taper[:, source], out=padded[:, target])
-            transform = scipy.fft.rfft if self._layout.halved else scipy.fft.fft
+                np.multiply(voxels[..., source], in_plane[:, source], out=padded[..., target])
+            if not self._layout.stacked:
+                padded *= across[piece][group, None, None]
             transformed = transform(padded, workers=1)
-            plane = self._core[layer if self._layout.stacked else targets[layer]]
+            planes = all_planes[: len(voxels)]
             for source, target in _halves(rows, row_period):
-                plane[target] = transformed[source]
-            plane[_gap(rows, row_period)] = 0
-            fft_in_place(plane, (0,))
+                planes[:, target] = transformed[:, source]
+            planes[:, _gap(rows, row_period)] = 0
+            fft_in_place(planes, (1,))
+            self._core[places[piece][group]] = planes
 
     def _transform_across_layers(self, piece: slice) -> None:
         block = self._core[:, piece]

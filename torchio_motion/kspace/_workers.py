@@ -17,6 +17,7 @@ from .._core.compiled import compiled_in_place
 
 _Item = TypeVar("_Item")
 _POINTS_TOGETHER = 8
+GROUP = 1 << 16  # elements that one call of the FFT takes: few enough to stay in the cache
 
 
 def slabs(length: int, item_size: int, budget: int = 1 << 19) -> list[slice]:
@@ -55,7 +56,7 @@ def fft_planes(planes: Array, axes: tuple[int, ...] = (1, 2), *, inverse: bool =
     def transform(piece: slice) -> None:
         fft_in_place(planes[piece], axes, inverse=inverse)
 
-    in_threads(transform, slabs(len(planes), max(planes[:1].size, 1), 1 << 16))
+    in_threads(transform, slabs(len(planes), max(planes[:1].size, 1), GROUP))
 
 
 def plain(values: Array, kind: type[np.generic]) -> Array:
