@@ -42,13 +42,13 @@ def smooth_nods(coils):
 
 
 CASES = {
+    "5 nods": Case(lambda: tm.NodMotion(5), least_gain=1, repeats=15),
     "10 nods": Case(lambda: tm.NodMotion(10)),
     "30 Hz trace": Case(traced, most_round_trips=2.5, least_gain=2),
     "Trace, MPRAGE timing": Case(lambda: traced(tm.Acquisition(sequence="mprage")), 9),
     "Trace, 25 slices, `tse`": Case(
         lambda: traced(tm.Acquisition(sequence="tse", echo_train=8, slice_axis="k")),
         least_gain=10,
-        repeats=3,
         shape=SLICES,
     ),
     "Trace, breathing field": Case(
@@ -60,7 +60,13 @@ CASES = {
     "Trace, 8 coils": Case(lambda: traced(protocol(8)), 40, repeats=3),
 }
 # The release takes minutes for each of the others.
-COMPARED = ("10 nods", "30 Hz trace", "Trace, 25 slices, `tse`", "10 smooth nods, 8 coils")
+COMPARED = (
+    "5 nods",
+    "10 nods",
+    "30 Hz trace",
+    "Trace, 25 slices, `tse`",
+    "10 smooth nods, 8 coils",
+)
 SCALED = ("10 nods", "30 Hz trace")
 
 
@@ -118,6 +124,7 @@ def time_compiling(table, image):
 def main():
     parser = common.parser(__doc__)
     parser.add_argument("--released", help="a checkout of release 0.1.0, with finufft installed")
+    parser.add_argument("--cases", nargs="+", choices=CASES, default=CASES, help="only these")
     parser.add_argument("--job", type=json.loads, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", tm.MotionWarning)  # On a small grid, a nod can hit no line.
@@ -125,7 +132,8 @@ def main():
         print(json.dumps(measure_here(*arguments.job)))
         return
     table = common.Table()
-    for name, case in CASES.items():
+    for name in arguments.cases:
+        case = CASES[name]
         ours = measure(name, arguments.image)
         table.ratio(name, ours["times"], ours["trips"], " round trips", most=case.most_round_trips)
         table.row(f"{name}: peak memory above the input", ours["megabytes"], " MB")

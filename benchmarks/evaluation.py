@@ -22,29 +22,27 @@ LEAST_CJV_RATIOS = {5: 1.18, 10: 1.35}
 TIMER = """
 import sys
 import time
-from torchio_motion import evaluation
+from torchio_motion.evaluation import quality
 start = time.perf_counter()
-evaluation.quality(sys.argv[1])
+quality(sys.argv[1])
 print(time.perf_counter() - start)
 """
 
 
 def seconds_of_quality(image, checkout):
-    """The median of three runs on one core, with the package that lies in `checkout`."""
+    """One run on one core, with the package that lies in `checkout`."""
     command = [sys.executable, "-W", "ignore", "-c", TIMER, Path(image).absolute()]
     threads = {"OMP_NUM_THREADS": "1", "ITK_GLOBAL_DEFAULT_NUMBER_OF_THREADS": "1"}
-    seconds = []
-    for _ in range(3):
-        printed = subprocess.check_output(command, cwd=checkout, env=os.environ | threads)
-        seconds.append(float(printed))
-    return np.median(seconds)
+    return float(subprocess.check_output(command, cwd=checkout, env=os.environ | threads))
 
 
 def speed(table, image, released):
-    ours = seconds_of_quality(image, Path(__file__).parents[1])
-    theirs = seconds_of_quality(image, released)
-    detail = f"{ours:.1f} s, {theirs:.1f} s"
-    table.row("Time of quality over the release's", ours / theirs, "x", most=1.5, detail=detail)
+    ours = []
+    theirs = []
+    for _ in range(3):
+        ours.append(seconds_of_quality(image, Path(__file__).parents[1]))
+        theirs.append(seconds_of_quality(image, released))
+    table.ratio("Time of quality over the release's", ours, theirs, most=1.5)
 
 
 def agreement(table, name, image, aseg):

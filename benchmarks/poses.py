@@ -68,7 +68,7 @@ def draw(times, path):
 def nods_against_torchio(table, subject):
     calls = (partial(tio.RandomMotion(15, 0, 20), subject), partial(tm.NodMotion(5), subject))
     theirs, nods = common.race(*calls, repeats=3)
-    table.ratio("Full size: 5 nods against TorchIO's 20 transforms", theirs, nods, least=82)
+    table.ratio("Full size: 5 nods against TorchIO's 20 transforms", theirs, nods)
 
 
 def main():

@@ -149,9 +149,8 @@ class Spectrum:
         layer_period, row_period, column_period = self._layout.periods
         across, in_plane = self._tapers
         transform = scipy.fft.rfft if self._layout.halved else scipy.fft.fft
-        places = np.arange(len(volume))
-        if not self._layout.stacked:
-            places = _padded_places(len(volume), layer_period)
+        stacked = self._layout.stacked
+        places = _padded_places(len(volume), layer_period)[piece]
         layers = compact(volume[piece])
         groups = slabs(len(layers), rows * columns, GROUP)
         all_padded = np.zeros((groups[0].stop, rows, column_period), volume.dtype)
@@ -161,15 +160,16 @@ class Spectrum:
             padded = all_padded[: len(voxels)]
             for source, target in _halves(columns, column_period):
                 np.multiply(voxels[..., source], in_plane[:, source], out=padded[..., target])
-            if not self._layout.stacked:
+            if not stacked:
                 padded *= across[piece][group, None, None]
             transformed = transform(padded, workers=1)
-            planes = all_planes[: len(voxels)]
+            planes = self._core[piece][group] if stacked else all_planes[: len(voxels)]
             for source, target in _halves(rows, row_period):
                 planes[:, target] = transformed[:, source]
             planes[:, _gap(rows, row_period)] = 0
             fft_in_place(planes, (1,))
-            self._core[places[piece][group]] = planes
+            if not stacked:
+                self._core[places[group]] = planes
 
     def _transform_across_layers(self, piece: slice) -> None:
         block = self._core[:, piece]
@@ -187,7 +187,7 @@ class Spectrum:
                 along[-MARGIN:] = along[MARGIN : 2 * MARGIN]
 
     def _mirror_inner_margins(self) -> None:
-        layers, rows, columns = self._core.shape
+        layers, _, columns = self._core.shape
         first = self._margins[0]
         inner = self._data[first : first + layers, MARGIN:-MARGIN]
         ends = (
@@ -195,8 +195,12 @@ class Spectrum:
             (slice(-MARGIN, None), slice(columns - 2, columns - 2 - MARGIN, -1)),
         )
         for margin, source in ends:
-            mirrored = self._core[:, :, source].conj()[:, -np.arange(rows)]
-            inner[:, :, margin] = mirrored if self._layout.stacked else mirrored[-np.arange(layers)]
+            mirrored = self._core[:, :, source]
+            if not self._layout.stacked:
+                mirrored = mirrored[-np.arange(layers)]
+            # Frequency -k is stored k rows from the end, except for zero.
+            np.conjugate(mirrored[:, 0], out=inner[:, 0, margin])
+            np.conjugate(mirrored[:, :0:-1], out=inner[:, 1:, margin])
 
     def _fold_margins(self) -> None:
         """The adjoint of `_fill_margins`."""
