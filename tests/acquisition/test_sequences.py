@@ -78,7 +78,7 @@ def test_no_two_lines_share_a_moment(sequence, averages, slices, lines):
     ("settings", "cause"),
     [
         ({"coils": 8, "acceleration": 2, "calibration_lines": 40}, "only 32 lines"),
-        ({"acceleration": 2}, "needs as many coils"),
+        ({"acceleration": 3, "coils": 2}, "needs as many coils"),
         (
             {"sequence": "tse", "repetition_time": 0.1, "echo_time": 0.01, "echo_train": 16},
             "longer than",

@@ -45,7 +45,8 @@ class Sidecar:
         self._follow_new_repetition_time()
         self.settings.update(changes)
         self._complete_duration()
-        if changes.get("coils") == 1 and self.settings["acceleration"] > 1:
+        is_plain = changes.get("coils") == 1 and "acceleration" not in changes
+        if is_plain and self.settings["acceleration"] > 1:
             self._leave_out_parallel_imaging()
         self._drop_idle_settings()
         if "view_order" not in changes:

@@ -78,10 +78,10 @@ def check_together(acquisition: "Acquisition") -> None:
         if name in changed and acquisition.sequence not in sequences:
             raise AcquisitionError(f"{name} needs sequence={' or '.join(map(repr, sequences))}")
     _check_train(acquisition)
-    if acquisition.acceleration > acquisition.coils:
+    if 1 < acquisition.coils < acquisition.acceleration:
         raise AcquisitionError(
             f"an acceleration of {acquisition.acceleration} needs as many coils, not"
-            f" {acquisition.coils}"
+            f" {acquisition.coils}; with coils=1, only its timing is simulated"
         )
 
 
@@ -99,11 +99,12 @@ def _check_train(acquisition: "Acquisition") -> None:
 def warn_of_idle_settings(acquisition: "Acquisition") -> None:
     """Warn of each setting that the others leave without an effect on the image."""
     accelerated = acquisition.acceleration > 1
+    uses_grappa = accelerated and acquisition.coils > 1
     if acquisition.calibration_lines and not accelerated:
         warn("calibration_lines has no effect, as every plane is read: give an acceleration too")
     if acquisition.seed and not (acquisition.snr or acquisition.phase):
         warn("the acquisition's seed has no effect, as it only seeds snr and phase: give either")
-    if acquisition.slice_axis and acquisition.sequence == "planes" and not accelerated:
+    if acquisition.slice_axis and acquisition.sequence == "planes" and not uses_grappa:
         warn(
             "slice_axis has no effect on the image, as sequence='planes' reads all slices at one"
             " moment: choose another sequence"

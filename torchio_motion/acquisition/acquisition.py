@@ -65,7 +65,9 @@ class Acquisition(Record):
         coils: Number of simulated receive coils. They stay with the scanner.
         sensitivities: In their place, `(coils, I, J, K)` complex maps that span the image at any
             resolution, or the path of such a `.npy` file.
-        acceleration: Read only every so many planes, and fill in the rest by GRAPPA.
+        acceleration: Read only every so many planes, and fill in the rest by GRAPPA. With one
+            coil only the timing is simulated: a skipped plane is taken to be read together with
+            its nearest neighbour.
         calibration_lines: Number of central planes that an accelerated scan reads in full, by
             default 24.
         snr: Mean tissue signal over the noise SD of one unaccelerated average.
@@ -212,7 +214,8 @@ class Acquisition(Record):
             path: The JSON file.
             **changes: Settings that replace the file's, or supply those that cannot be derived.
                 `coils=1` leaves out parallel imaging, which is much faster to simulate, and keeps
-                the scan time. A new `repetition_time` changes the scan time in proportion.
+                the scan time; give `acceleration` with it to keep the timing of each line too. A
+                new `repetition_time` changes the scan time in proportion.
 
         Raises:
             AcquisitionError: The sequence is not simulated, or its direction or scan time cannot

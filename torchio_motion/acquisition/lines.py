@@ -56,6 +56,8 @@ class Lines:
         width: How many lines a column stands for.
         slack: The part of every offset that only centres the lines in their shot, and that a
             triggered shot does not wait for.
+        borrowed: If one coil stands in for an accelerated scan, whether each row is a skipped
+            plane that shares the times of its neighbour. Otherwise it is `None`.
     """
 
     axes: tuple[int, int, int]
@@ -68,6 +70,7 @@ class Lines:
     averages: int
     width: int
     slack: float
+    borrowed: Array | None = None
 
     @classmethod
     def of(cls, acquisition: "Acquisition", grid: Grid) -> "Lines":
@@ -89,6 +92,13 @@ class Lines:
         _warn_if_repetition_time_is_overruled(acquisition, interval, grid)
         shots, offsets = np.broadcast_arrays(shots, offsets)
         averages = acquisition.averages
+        borrowed = None
+        if acquisition.acceleration > acquisition.coils:
+            read = planes
+            planes, lenders = _with_skipped_planes(read, first_plane(acquisition, count), count)
+            shots = shots[lenders]
+            offsets = offsets[lenders]
+            borrowed = np.tile(planes != read[lenders], averages)
         shots_per_average = shots.max() + 1
         all_shots = [shots + average * shots_per_average for average in range(averages)]
         return cls(
@@ -102,6 +112,7 @@ class Lines:
             averages=averages,
             width=columns // shots.shape[1],
             slack=0.0 if _has_fixed_echoes(acquisition) else float(offsets.min()),
+            borrowed=borrowed,
         )
 
     @property
@@ -122,6 +133,12 @@ class Lines:
     def row_averages(self) -> Array:
         """The average, from 0, that each row belongs to."""
         return np.arange(len(self.planes)) * self.averages // len(self.planes)
+
+    def count_read(self, chosen: Array) -> int:
+        """How many lines the scanner reads among the `(rows, columns)` that are chosen."""
+        if self.borrowed is not None:
+            chosen = chosen[~self.borrowed]
+        return int(chosen.sum()) * self.width
 
     def per_plane(self, values: Array) -> Array:
         """For each centred plane, the value at the central line of the nearest plane read."""
@@ -160,6 +177,18 @@ def read_planes(acquisition: Undersampling, count: int) -> Array:
 def first_plane(acquisition: Undersampling, count: int) -> int:
     """Return the first plane, of `count`, that partial Fourier does not leave out."""
     return math.floor(count * (1 - acquisition.partial_fourier) + _ROUNDING)
+
+
+def _with_skipped_planes(read: Array, first: int, count: int) -> tuple[Array, Array]:
+    """All planes from `first` on in order of time, and for each the nearest entry of `read`.
+
+    Of two neighbours that are equally near, the one towards the centre of k-space is taken.
+    """
+    planes = np.arange(first, count)
+    tie_break = np.abs(read - count // 2) / count
+    lenders = (np.abs(planes[:, None] - read) + tie_break).argmin(axis=1)
+    order = np.argsort(lenders, kind="stable")
+    return planes[order], lenders[order]
 
 
 def _axes(acquisition: "Acquisition", grid: Grid) -> tuple[int, int, int]:

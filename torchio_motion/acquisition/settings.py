@@ -23,7 +23,13 @@ SequenceName: TypeAlias = Literal["planes", "mprage", "gre3d", "gre2d", "tse"]
 ViewOrder: TypeAlias = Literal["linear", "centric", "interleaved"]
 SliceOrder: TypeAlias = Literal["interleaved", "sequential"]
 Preset: TypeAlias = Literal[
-    "mr-art", "mr-art-mprage", "t2star-gre", "beetle-rare", "beetle-thorax-rare", "worm-gre"
+    "mr-art",
+    "mr-art-mprage",
+    "mr-art-timing",
+    "t2star-gre",
+    "beetle-rare",
+    "beetle-thorax-rare",
+    "worm-gre",
 ]
 SEQUENCES: tuple[SequenceName, ...] = get_args(SequenceName)
 VIEW_ORDERS: tuple[ViewOrder, ...] = get_args(ViewOrder)
@@ -60,18 +66,19 @@ class Settings(TypedDict, total=False):
     seed: int
 
 
+_MR_ART_PROTOCOL: Settings = {
+    "sequence": "mprage",
+    "duration": DEFAULT_DURATION,
+    "repetition_time": 2.3,
+    "inversion_time": 0.9,
+    "echo_time": 0.00303,
+    "acceleration": 2,
+}
 PRESET_SETTINGS: dict[Preset, Settings] = {
     # Olsson et al. (2024).
     "mr-art": {"duration": DEFAULT_DURATION},
-    "mr-art-mprage": {
-        "sequence": "mprage",
-        "duration": DEFAULT_DURATION,
-        "repetition_time": 2.3,
-        "inversion_time": 0.9,
-        "echo_time": 0.00303,
-        "coils": 8,
-        "acceleration": 2,
-    },
+    "mr-art-mprage": {**_MR_ART_PROTOCOL, "coils": 8},
+    "mr-art-timing": _MR_ART_PROTOCOL,
     # Aranovitch (2019), 4.2.5.2.
     "t2star-gre": {"sequence": "gre2d", "duration": 503, "echo_time": 0.025},
     # Chenakkara et al. (2025).

@@ -43,7 +43,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add("--duration", type=float, metavar="S", help="seconds that the scan takes (default: 316)")
     add("--view-order", choices=VIEW_ORDERS, help="default: linear")
     add("--coils", type=int, metavar="N", help="simulated receive coils (default: 1)")
-    add("--acceleration", type=int, metavar="R", help="GRAPPA factor")
+    add("--acceleration", type=int, metavar="R", help="GRAPPA factor; with one coil, its timing")
     add("--calibration-lines", type=int, metavar="N", help="for GRAPPA (default: 24)")
     add("--snr", type=float, help="add noise, drawn with --seed")
     add("--echo-time", type=float, metavar="S", help="through which a field acts")

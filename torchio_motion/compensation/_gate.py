@@ -123,7 +123,7 @@ class Gate:
         return self._plan.replace(
             times=starts[lines.shots] + self.offsets,
             duration=float(starts[-1] + lines.interval),
-            lines_rejected=int(waited[lines.shots].sum()) * lines.width,
+            lines_rejected=lines.count_read(waited[lines.shots]),
         )
 
     def distance(self, times: Array) -> Array:

@@ -52,7 +52,7 @@ class Reacquisition(BuiltinMethod):
         return plan.replace(
             times=np.where(better[lines.shots], second_times, plan.times),
             duration=float(np.nanmax(starts) + lines.interval),
-            lines_reacquired=int(repeated.sum()) * lines.width,
+            lines_reacquired=lines.count_read(repeated),
         )
 
     def _second_starts(self, plan: ScanPlan, gate: Gate | None, shots: Array) -> Array:

@@ -86,8 +86,13 @@ def _fill_geometry(head: Array, plan: ScanPlan, lines: _ReadLines) -> None:
         head["position"] += _LPS * np.outer(from_middle, steps[1])
 
 
+def _acceleration(plan: ScanPlan) -> int:
+    """That of the samples, which are complete if only the timing was accelerated."""
+    return plan.acquisition.acceleration if plan.lines.borrowed is None else 1
+
+
 def _fill_flags(head: Array, plan: ScanPlan, lines: _ReadLines, ismrmrd: ModuleType) -> None:
-    if plan.acquisition.acceleration > 1:
+    if _acceleration(plan) > 1:
         count = plan.lines.count
         planes = plan.encoding.centred_index(0)[(lines.plane - count // 2) % count]
         central = np.isin(planes, calibration_planes(plan.acquisition, count))
@@ -118,7 +123,7 @@ def _header(xsd: ModuleType, plan: ScanPlan) -> str:
         for name, count in counts.items()
     }
     factor = xsd.accelerationFactorType(
-        kspace_encoding_step_1=acquisition.acceleration, kspace_encoding_step_2=1
+        kspace_encoding_step_1=_acceleration(plan), kspace_encoding_step_2=1
     )
     encoding = xsd.encodingType(
         encodedSpace=space,

@@ -66,7 +66,7 @@ def reconstruct_from_images(lines: Array, plan: ScanPlan) -> Array:
 def _kernels(lines: Array, plan: ScanPlan) -> list[Kernels]:
     """GRAPPA's kernels, if the scan is accelerated: one set for the volume, or for each slice."""
     acquisition = plan.acquisition
-    if acquisition.acceleration == 1:
+    if acquisition.acceleration == 1 or plan.lines.borrowed is not None:
         return []
     count = plan.lines.count
     first = first_plane(acquisition, count)

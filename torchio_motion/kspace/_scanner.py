@@ -1,5 +1,7 @@
 """The raw data of a scan: the forward model, with the object's phase, deformation and noise."""
 
+import math
+
 import numpy as np
 import torch
 
@@ -57,6 +59,9 @@ def _add_noise(lines: Array, volume: Array, plan: ScanPlan, channel: int, as_ima
     # The mean of a constant image can round to more than its maximum.
     tissue = magnitude[magnitude >= min(magnitude.mean(), magnitude.max())]
     deviation = float(tissue.mean()) / (acquisition.snr or 1)
+    if plan.lines.borrowed is not None:
+        # Every plane gets noise here, yet the scan only gathered signal in those that it read.
+        deviation /= math.sqrt(1 - plan.lines.borrowed.mean())
     seed = np.random.default_rng([acquisition.seed, _NOISE_STREAM, channel]).integers(2**62)
     generator = torch.Generator().manual_seed(int(seed))
     ras_shape = [grid.shape[axis] for axis in grid.axes]
