@@ -1,8 +1,9 @@
 """Calibrate the population of nodders on half of MR-ART, and judge it on the other half.
 
-`fit` simulates people over a wide range on one head, regresses their CJV, CNR and SNR ratios on
+`fit` simulates people over a wide range on one head, regresses their added white-matter ripple on
 their three traits, and picks the population whose quartiles best match the even-numbered people.
-`judge` runs the shipped recipe through the whole pipeline, against the odd-numbered ones.
+`judge` runs the shipped recipe on another head, against the odd-numbered people. `metrics` does so
+through the whole of `quality`, which segments every scan anew and is ten times slower.
 """
 
 import functools
@@ -20,25 +21,33 @@ from scipy.optimize import minimize
 import torchio_motion as tm
 from torchio_motion import evaluation
 from torchio_motion._core.volumes import Volume
-from torchio_motion.transforms.torchio_base import make_image
+from torchio_motion.evaluation.examination import Examination
+from torchio_motion.evaluation.metrics.ripple import ripple, ripple_added
 
-METRICS = ("cjv", "cnr", "snr_total")
+RECIPE = "mr-art-population"
 COUNTS = (5, 10)
 QUARTILES = (25, 50, 75)
+REAL_BANDS = {5: (34, 81), 10: (6, 26, 52, 75)}  # lines from the centre, in four people
+LINES = 256
+MARGIN = 6  # voxels around the head
 # A person's traits are the logarithms of a nod's degrees, its seconds, and the slip after it.
-LOWEST_TRAITS = np.log([2, 1.5, 0.005])
-HIGHEST_TRAITS = np.log([35, 12, 0.25])
-# The bounds of a population: its three median traits, and their spread between people.
-PLAUSIBLE = [*np.log([(4, 20), (2, 6), (0.01, 0.12)]), (0.1, 0.7)]
-VIRTUAL_PEOPLE = 2000
-MEDIAN_TOLERANCE = 0.05
+LOWEST_TRAITS = np.log([1.5, 1, 0.01])
+HIGHEST_TRAITS = np.log([30, 12, 0.5])
+# Six quartiles cannot tell a large nod from a long one. A weak prior settles that: a tracked nod in
+# OpenNeuro's ds004332 reached about 5 degrees and ended 1 degree off, and Olsson's nods last 2.5 s.
+PRIOR_TRAITS = np.log([5, 2.5, 0.2])
+PRIOR_SD = 1.0
+BOUNDS = [*zip(LOWEST_TRAITS, HIGHEST_TRAITS, strict=True), (0.05, 1)]
+VIRTUAL_PEOPLE = 4000
+QUARTILE_SD = 0.05  # about the relative error of a quartile of 74 people
+MEDIAN_TOLERANCE = 0.15
 WIDTH_TOLERANCE = 0.3
-MARGIN = 8  # voxels around the head
 
 
-def real_quartiles(path, odd_half):
-    """The `(counts, quartiles, metrics)` ratios to the still scan, in one half of MR-ART."""
-    table = evaluation.read_mriqc(path)[list(METRICS)]
+def real_scans(path, odd_half):
+    """MRIQC's tables of the still, five-nod and ten-nod scans in one half of MR-ART, by person."""
+    table = evaluation.read_mriqc(path)
+    table["ripple"] = 1000 * table["summary_wm_mad"] / table["summary_wm_median"]
     keys = []
     for name in table.index:
         subject, acquisition, *_ = name.split("_")
@@ -46,53 +55,77 @@ def real_quartiles(path, odd_half):
     table.index = pd.MultiIndex.from_tuples(keys)
     first = 1 if odd_half else 0
     still = table.loc["acq-standard"].sort_index().iloc[first::2]
-    quartiles = []
-    for acquisition in ("acq-headmotion1", "acq-headmotion2"):
-        ratios = (table.loc[acquisition] / still).dropna()
-        quartiles.append(np.percentile(ratios, QUARTILES, axis=0))
-    return np.array(quartiles)
+    return still, [table.loc["acq-headmotion1"], table.loc["acq-headmotion2"]]
+
+
+def real_ripple(still, moved):
+    """The `(counts, quartiles)` of the added ripple."""
+    squares = [(scans["ripple"] ** 2 - still["ripple"] ** 2).dropna() for scans in moved]
+    return quartiles_of([np.sqrt(each.clip(lower=0)) for each in squares])
+
+
+def quartiles_of(groups):
+    return np.array([np.percentile(group, QUARTILES) for group in groups])
 
 
 @functools.cache
 def head(path):
-    """The scan without its empty margins, but with all its lines from front to back."""
+    """A 1 mm scan without its empty margins, but with 256 lines from front to back."""
     scan = nib.as_closest_canonical(nib.load(path))
-    filled = np.argwhere(scan.get_fdata() > 0)
+    voxels = scan.get_fdata(dtype=np.float32)
+    filled = np.argwhere(voxels > 0.2 * np.percentile(voxels, 99))
     low = np.maximum(filled.min(axis=0) - MARGIN, 0)
     high = filled.max(axis=0) + MARGIN + 1
-    scan = scan.slicer[low[0] : high[0], :, low[2] : high[2]]
-    return Volume(np.ascontiguousarray(scan.get_fdata(dtype=np.float32)), scan.affine)
+    voxels = voxels[low[0] : high[0], :, low[2] : high[2]]
+    missing = LINES - voxels.shape[1]
+    voxels = np.pad(voxels, [(0, 0), (missing // 2, missing - missing // 2), (0, 0)])
+    return Examination(Volume(np.ascontiguousarray(voxels), scan.affine))
 
 
-def measure(volume):
-    """The values of `METRICS`."""
-    tissues = evaluation.segment_tissues(volume)
-    masks = tissues.masks()
-    image = tissues.corrected
-    cjv = evaluation.cjv(image, masks["gm"], masks["wm"])
-    cnr = evaluation.cnr(image, masks["gm"], masks["wm"], masks["air"])
-    snr = evaluation.snr(image, masks["gm"], masks["wm"], masks["csf"])
-    return np.array([cjv, cnr, snr])
-
-
-def person(path, transform, seed):
-    """The metrics of the head under a transform, or at rest if that is `None`."""
+def nodding(volume, seed, arguments):
+    """A volume as one person of the recipe is scanned."""
     warnings.simplefilter("ignore", tm.MotionWarning)
     torch.set_num_threads(1)
-    torch.manual_seed(seed)
-    volume = head(path)
-    if transform is not None:
-        moved = transform(make_image(volume.tensor(), volume.affine))
-        volume = volume.holding(moved.data[0].numpy())
-    return measure(volume)
+    voxels = volume.tensor()
+    person = tm.load_recipe(RECIPE, **arguments).draw(voxels, volume.affine, seed)
+    plan = person.plan(volume.affine, voxels.shape)
+    moved = tm.kspace.simulate_plan(voxels, plan, preserve_zeros=True)
+    return volume.holding(moved[0].numpy())
 
 
-def ratios(path, transforms):
-    """The `(transforms, metrics)` ratios to the head at rest."""
-    jobs = [(path, transform, seed) for seed, transform in enumerate([None, *transforms])]
+def added_ripple(path, seed, arguments):
+    """On the bias-corrected head, in the still scan's white matter."""
+    still = head(path).masked
+    moved = nodding(still.corrected, seed, arguments)
+    return ripple_added(ripple(moved.data[still.masks["wm"]]), still.ripple())
+
+
+def whole_measurement(path, seed, arguments):
+    still = head(path)
+    moved = nodding(still.volume, seed, arguments)
+    own = Examination(moved).masked
+    before = still.quality()
+    after = own.quality()
+    bands = np.array(evaluation.line_errors(moved, still.volume, registered=True).peaks())
+    real_bands = REAL_BANDS[arguments["num_nods"]]
+    return {
+        "cjv": after["cjv"] / before["cjv"],
+        "cnr": after["cnr"] / before["cnr"],
+        "ripple": ripple_added(own.ripple(), still.masked.ripple()),
+        "bands": np.abs(bands[:, None] - real_bands).min(axis=0, initial=LINES),
+    }
+
+
+def in_processes(measure, jobs):
     with multiprocessing.get_context("spawn").Pool() as pool:
-        still, *moved = pool.starmap(person, jobs, chunksize=1)
-    return np.array(moved) / still
+        return pool.starmap(measure, jobs, chunksize=1)
+
+
+def for_each_count(measure, path, people):
+    """The results for each number of nods, of the same people."""
+    jobs = [(path, seed, {"num_nods": count}) for count in COUNTS for seed in range(people)]
+    results = in_processes(measure, jobs)
+    return [results[:people], results[people:]]
 
 
 def features(traits, count):
@@ -105,39 +138,24 @@ def features(traits, count):
     return np.column_stack([np.ones(len(traits)), linear, *products])
 
 
-def quartiles_of(ratios):
-    """From `(counts, people, metrics)` to `(counts, quartiles, metrics)`."""
-    return np.percentile(ratios, QUARTILES, axis=1).swapaxes(0, 1)
-
-
-def gaps(ours, real):
-    """The difference of the medians, and the relative difference of the interquartile widths."""
-    our_width = ours[:, 2] - ours[:, 0]
-    real_width = real[:, 2] - real[:, 0]
-    return ours[:, 1] - real[:, 1], our_width / real_width - 1
-
-
 def regress(path, people, rng):
-    """Simulate people with random traits, and fit their log ratios.
+    """Simulate people with random traits, and fit the square root of their ripple.
 
     Returns:
-        The weights of `features`, and the `(counts, people, metrics)` residuals.
+        The weights of `features`, and the `(counts, people)` residuals.
     """
     traits = rng.uniform(LOWEST_TRAITS, HIGHEST_TRAITS, (len(COUNTS), people, 3))
-    transforms = []
+    jobs = []
     terms = []
     for count, group in zip(COUNTS, traits, strict=True):
         terms.append(features(group, count))
         for degrees, seconds, slip in np.exp(group):
-            transform = tm.transforms.PopulationNodMotion(
-                count, degrees, seconds, slip, spread=0, preserve_zeros=True
-            )
-            transforms.append(transform)
-    log_ratios = np.log(ratios(path, transforms))
+            own = {"degrees": degrees, "nod_duration": seconds, "slip": slip, "spread": 0}
+            jobs.append((path, int(rng.integers(1 << 30)), {"num_nods": count, **own}))
+    roots = np.sqrt(in_processes(added_ripple, jobs))
     design = np.vstack(terms)
-    weights = np.linalg.lstsq(design, log_ratios)[0]
-    residuals = log_ratios - design @ weights
-    return weights, residuals.reshape(len(COUNTS), people, len(METRICS))
+    weights = np.linalg.lstsq(design, roots)[0]
+    return weights, (roots - design @ weights).reshape(len(COUNTS), people)
 
 
 def fit(path, real, people):
@@ -148,61 +166,67 @@ def fit(path, real, people):
     scatter = residuals[:, rng.integers(people, size=VIRTUAL_PEOPLE)]
 
     def predicted_quartiles(population):
-        *medians, spread = population
-        traits = np.array(medians) + spread * deviations
-        log_ratios = np.array([features(traits, count) @ weights for count in COUNTS])
-        return quartiles_of(np.exp(log_ratios + scatter))
+        traits = population[:3] + population[3] * deviations
+        roots = np.array([features(traits, count) @ weights for count in COUNTS])
+        return quartiles_of((roots + scatter).clip(min=0) ** 2)
 
     def cost(population):
-        medians, widths = gaps(predicted_quartiles(population), real)
-        return ((medians / MEDIAN_TOLERANCE) ** 2).sum() + ((widths / WIDTH_TOLERANCE) ** 2).sum()
+        misfit = (predicted_quartiles(population) / real - 1) / QUARTILE_SD
+        surprise = (population[:3] - PRIOR_TRAITS) / PRIOR_SD
+        return (misfit**2).sum() + (surprise**2).sum()
 
-    best = minimize(cost, np.mean(PLAUSIBLE, axis=1), method="Powell", bounds=PLAUSIBLE).x
+    best = minimize(cost, [*PRIOR_TRAITS, 0.4], method="Nelder-Mead", bounds=BOUNDS).x
     print("degrees, nod_duration, slip:", np.exp(best[:3]).round(3), "spread:", best[3].round(2))
     return predicted_quartiles(best)
 
 
-def judge(path, people):
-    """The quartiles of the shipped recipe."""
-    transforms = []
-    for count in COUNTS:
-        for _ in range(people):
-            transforms.append(tm.load_recipe("mr-art-population", num_nods=count))
-    return quartiles_of(ratios(path, transforms).reshape(len(COUNTS), people, len(METRICS)))
-
-
 def described(quartiles):
     lower, median, upper = quartiles
-    return f"{median:.2f} [{lower:.2f}, {upper:.2f}]"
+    return f"{median:.3g} [{lower:.3g}, {upper:.3g}]"
 
 
-def report(ours, real):
-    table = common.Table()
-    medians, widths = np.abs(gaps(ours, real))
-    for row, count in enumerate(COUNTS):
-        for column, name in enumerate(METRICS):
-            case = f"{count} nods, {name}"
-            detail = f"{described(ours[row, :, column])}; {described(real[row, :, column])}"
-            median_gap = medians[row, column]
-            table.row(f"{case}: median gap", median_gap, most=MEDIAN_TOLERANCE, detail=detail)
-            table.row(f"{case}: width gap", widths[row, column], most=WIDTH_TOLERANCE)
-    table.finish()
+def report_ripple(table, all_ours, all_real):
+    for count, ours, real in zip(COUNTS, all_ours, all_real, strict=True):
+        detail = f"{described(ours)}; real {described(real)}"
+        median_gap = abs(ours[1] / real[1] - 1)
+        width_gap = abs(np.ptp(ours) / np.ptp(real) - 1)
+        table.row(f"{count} nods: median gap", median_gap, most=MEDIAN_TOLERANCE, detail=detail)
+        table.row(f"{count} nods: width gap", width_gap, most=WIDTH_TOLERANCE)
+
+
+def report_metrics(table, results, still, moved):
+    for count, people, real_scans_of_count in zip(COUNTS, results, moved, strict=True):
+        ours = pd.DataFrame(people)
+        for name in ("cjv", "cnr"):
+            real_median = (real_scans_of_count[name] / still[name]).median()
+            detail = f"real {real_median:.2f}"
+            table.row(f"{count} nods: {name} ratio", ours[name].median(), detail=detail)
+        table.row(f"{count} nods: added ripple, in own masks", ours["ripple"].median())
+        gaps = np.median(np.stack(ours["bands"]), axis=0)
+        detail = f"median gaps {gaps} at {REAL_BANDS[count]}"
+        table.row(f"{count} nods: worst band", gaps.max(), " lines", most=2, detail=detail)
 
 
 def main():
     parser = common.parser(__doc__)
-    parser.add_argument("step", choices=("fit", "judge"))
+    parser.add_argument("step", choices=("fit", "judge", "metrics"))
     parser.add_argument("--table", required=True, help="MR-ART's group_T1w.tsv")
-    parser.add_argument("--people", type=int, default=24, help="for each number of nods")
+    parser.add_argument("--people", type=int, default=60, help="for each number of nods")
     arguments = parser.parse_args()
     if not arguments.image:
-        parser.error("--image is needed: a whole-head T1w scan")
-    real = real_quartiles(arguments.table, odd_half=arguments.step == "judge")
+        parser.error("--image is needed: a T1w scan at 1 mm")
+    still, moved = real_scans(arguments.table, odd_half=arguments.step != "fit")
+    real = real_ripple(still, moved)
+    table = common.Table()
     if arguments.step == "fit":
-        ours = fit(arguments.image, real, arguments.people)
+        report_ripple(table, fit(arguments.image, real, arguments.people), real)
+    elif arguments.step == "judge":
+        ours = for_each_count(added_ripple, arguments.image, arguments.people)
+        report_ripple(table, quartiles_of(ours), real)
     else:
-        ours = judge(arguments.image, arguments.people)
-    report(ours, real)
+        results = for_each_count(whole_measurement, arguments.image, arguments.people)
+        report_metrics(table, results, still, moved)
+    table.finish()
 
 
 if __name__ == "__main__":

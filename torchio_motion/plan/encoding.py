@@ -51,14 +51,15 @@ class Encoding:
     def centred_index(self, axis: int) -> Array:
         """For each FFT bin, its place among the centred lines in the encoding direction."""
         size = self.shape[axis]
-        return (self.signs[axis] * np.arange(size) + size // 2) % size
+        places: Array = (self.signs[axis] * np.arange(size) + size // 2) % size
+        return places
 
     def frequencies(self, axis: int) -> Array:
         """Radians per voxel of each FFT bin."""
         size = self.shape[axis]
-        return np.multiply(
-            self.centred_index(axis) - size // 2, self.signs[axis] * 2 * np.pi / size
-        )
+        spacing = self.signs[axis] * 2 * np.pi / size
+        radians: Array = (self.centred_index(axis) - size // 2) * spacing
+        return radians
 
     def wave_vectors(self, planes: Array) -> tuple[Array, Array, Array]:
         """The three components of `k` on some planes, broadcastable to `(M, Q, R)`."""

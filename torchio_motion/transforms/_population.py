@@ -22,7 +22,8 @@ _PHASE = np.linspace(0, 1, 17)
 _MOST_NODS = 1000
 _LARGEST_DEGREES = 45
 _REACTION_SECONDS = (0.3, 1.2)
-# The pivot in the neck, in mm along R, A and S from the centre of the image.
+# The pivot in the neck, in mm along R, A and S from the centre of the image, at the usual depth.
+_USUAL_DEPTH = 60.0
 _NECK_MEAN = (0, -15, -60)
 _NECK_SD = (0, 8, 15)
 # The SD of the logarithm of a quantity, between one person's nods.
@@ -34,7 +35,8 @@ class PopulationNodMotion(RandomScanTransform):
 
     Amplitude, nod duration and imperfect return are log-normal between people, and vary by a
     further 20% between nods. Reaction delay (0.3 to 1.2 s) and the pivot in the neck differ too.
-    The recipe `mr-art-population` has values calibrated on MR-ART.
+    The recipe `mr-art-population` has values calibrated on MR-ART. One seed gives the same person
+    at any single `num_nods`.
 
     Args:
         num_nods: The number of nods, or several numbers to draw from.
@@ -43,9 +45,16 @@ class PopulationNodMotion(RandomScanTransform):
         slip: The median SD of the pitch at which a nod ends, as a share of its amplitude.
         spread: The SD of the logarithm of each of those three between people.
         acquisition: The sequence. The default runs from anterior to posterior in 316 s.
+        pivot_depth: The mean mm by which the pivot lies below the centre of the image. Its offset
+            towards the back and its spread grow in proportion.
+        wobble: The SD between people of the roll and of the yaw, as shares of the pitch.
         **kwargs: See `DrawOptions`. They are `shared` and the keywords of `TrajectoryMotion`.
             The default `reference` is `"aligned"`.
     """
+
+    # A transform that release 0.1.0 pickled has neither.
+    pivot_depth: float = _USUAL_DEPTH
+    wobble: float = 0.0
 
     def __init__(
         self,
@@ -55,6 +64,9 @@ class PopulationNodMotion(RandomScanTransform):
         slip: float = 0.05,
         spread: float = 0.4,
         acquisition: AcquisitionLike = None,
+        *,
+        pivot_depth: float = _USUAL_DEPTH,
+        wobble: float = 0.0,
         **kwargs: Unpack[DrawOptions],
     ) -> None:
         super().__init__(acquisition, **kwargs)
@@ -67,6 +79,9 @@ class PopulationNodMotion(RandomScanTransform):
         self.slip = checks.number("slip", slip, minimum=0, maximum=1)
         self.spread = checks.number("spread", spread, minimum=0, maximum=2)
         self.args_names += ["num_nods", "degrees", "nod_duration", "slip", "spread"]
+        self.pivot_depth = checks.number("pivot_depth", pivot_depth, minimum=0, maximum=300)
+        self.wobble = checks.number("wobble", wobble, minimum=0, maximum=1)
+        self.args_names += ["pivot_depth", "wobble"]
 
     def draw(self, data: torch.Tensor, affine: ArrayLike, rng: Seed = None) -> TrajectoryMotion:
         """Draw a person's scan, which does not depend on the image. This does not roll `p`."""
@@ -85,7 +100,10 @@ class PopulationNodMotion(RandomScanTransform):
     def _nodding(self, rng: np.random.Generator, duration: float) -> Trajectory:
         size_factor, length_factor, slip_factor = np.exp(self.spread * rng.normal(size=3))
         reaction = rng.uniform(*_REACTION_SECONDS)
-        neck = rng.normal(_NECK_MEAN, _NECK_SD)
+        neck = rng.normal(_NECK_MEAN, _NECK_SD) * self.pivot_depth / _USUAL_DEPTH
+        turn_per_pitch = np.array([1.0, 0, 0])
+        if self.wobble:
+            turn_per_pitch[1:] = rng.normal(0, self.wobble, 2)
         count = self.num_nods[rng.integers(len(self.num_nods))]
 
         def for_each_nod(median: float, limit: float) -> Array:
@@ -98,6 +116,6 @@ class PopulationNodMotion(RandomScanTransform):
         rests = np.append(0, self.slip * slip_factor * sizes * rng.normal(size=count))
         settling = rests[:-1, None] + np.diff(rests)[:, None] * np.sin(np.pi / 2 * _PHASE) ** 2
         pitch = np.append(0, settling + sizes[:, None] * np.sin(np.pi * _PHASE) ** 2)
-        vectors = np.outer(np.radians(pitch), (1, 0, 0))
+        vectors = np.outer(np.radians(pitch), turn_per_pitch)
         times = np.append(0, onsets[:, None] + lengths[:, None] * _PHASE)
         return Gesture(times, vectors, np.zeros_like(vectors), neck).trajectory(1)
