@@ -3,7 +3,8 @@
 `fit` simulates people over a wide range on one head, regresses their added white-matter ripple on
 their three traits, and picks the population whose quartiles best match the even-numbered people.
 `judge` runs the shipped recipe on another head, against the odd-numbered people. `metrics` does so
-through the whole of `quality`, which segments every scan anew and is ten times slower.
+through the whole of `quality`, which segments every scan anew and is ten times slower. `timing`
+compares the one-coil scan of the recipe with a simulation of eight coils and GRAPPA.
 """
 
 import functools
@@ -207,9 +208,28 @@ def report_metrics(table, results, still, moved):
         table.row(f"{count} nods: worst band", gaps.max(), " lines", most=2, detail=detail)
 
 
+def report_timing(table, path):
+    """How far one coil on the protocol's timing is from eight coils with GRAPPA."""
+    still = head(path).masked
+    white = still.masks["wm"]
+    for count in COUNTS:
+        full = nodding(still.corrected, 0, typical(count, "mr-art-mprage")).data
+        artefact = full - still.corrected.data
+        for preset in ("mr-art-mprage", "mr-art-timing", "mr-art"):
+            moved = nodding(still.corrected, 0, typical(count, preset)).data
+            gap = np.linalg.norm(moved - full) / np.linalg.norm(artefact)
+            added = ripple_added(ripple(moved[white]), still.ripple())
+            case = f"{count} nods, {preset}: distance from the coils' image over its artefact"
+            table.row(case, gap, detail=f"added ripple {added:.0f}")
+
+
+def typical(count, preset):
+    return {"num_nods": count, "acquisition": preset, "spread": 0}
+
+
 def main():
     parser = common.parser(__doc__)
-    parser.add_argument("step", choices=("fit", "judge", "metrics"))
+    parser.add_argument("step", choices=("fit", "judge", "metrics", "timing"))
     parser.add_argument("--table", required=True, help="MR-ART's group_T1w.tsv")
     parser.add_argument("--people", type=int, default=60, help="for each number of nods")
     arguments = parser.parse_args()
@@ -223,6 +243,8 @@ def main():
     elif arguments.step == "judge":
         ours = for_each_count(added_ripple, arguments.image, arguments.people)
         report_ripple(table, quartiles_of(ours), real)
+    elif arguments.step == "timing":
+        report_timing(table, arguments.image)
     else:
         results = for_each_count(whole_measurement, arguments.image, arguments.people)
         report_metrics(table, results, still, moved)

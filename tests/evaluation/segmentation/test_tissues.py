@@ -221,8 +221,9 @@ def test_the_tissues_match_fsl_fast(shared):
 def test_the_strong_real_bias_field_of_studyforrest_is_removed(shared):
     tissues = ev.segment_tissues(shared / "scans" / "studyforrest_sub-02_T1w.nii.gz")
     white = tissues.masks()["wm"]
-    values = tissues.corrected[white]
+    # The deep voxels of the mask are brighter than the whole class, whose median is 1000.
+    values = tissues.corrected[white] / np.median(tissues.corrected[white])
     for places in np.nonzero(white):
         first, last = np.percentile(places, (20, 80))
-        assert np.median(values[places < first]) == pytest.approx(1000, rel=0.02)
-        assert np.median(values[places > last]) == pytest.approx(1000, rel=0.02)
+        assert np.median(values[places < first]) == pytest.approx(1, rel=0.015)
+        assert np.median(values[places > last]) == pytest.approx(1, rel=0.015)
