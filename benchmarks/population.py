@@ -36,8 +36,9 @@ LOWEST_TRAITS = np.log([1.5, 1, 0.01])
 HIGHEST_TRAITS = np.log([30, 12, 0.5])
 # Six quartiles cannot tell a large nod from a long one. A weak prior settles that: a tracked nod in
 # OpenNeuro's ds004332 reached about 5 degrees and ended 1 degree off, and Olsson's nods last 2.5 s.
-PRIOR_TRAITS = np.log([5, 2.5, 0.2])
-PRIOR_SD = 1.0
+PRIOR_TRAITS = np.log([5, 2.5, 0.15])
+# The slip is held near its prior. Left free, it grows until it hides the real scans' bands.
+PRIOR_SD = np.array([1, 1, 0.1])
 BOUNDS = [*zip(LOWEST_TRAITS, HIGHEST_TRAITS, strict=True), (0.05, 1)]
 VIRTUAL_PEOPLE = 4000
 QUARTILE_SD = 0.05  # about the relative error of a quartile of 74 people
