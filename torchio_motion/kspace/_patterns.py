@@ -15,7 +15,7 @@ from ..acquisition.field import harmonics
 from ..motion import pose_math
 from ..plan import ScanPlan
 from ._layout import in_storage_order
-from ._pointwise import plane_of
+from ._pointwise import phase_factors, plane_of
 from ._workers import slabs
 
 _TOLERANCE = 1e-3  # for the worst line
@@ -45,7 +45,7 @@ class PlaneMaps:
         """A new plane of one coil, at one place along Q."""
         plane = plane_of(self._coils[coil], self._shape, column)
         if self._phase is not None:
-            plane *= _unit(plane_of(self._phase, self._shape, column).real)
+            plane *= phase_factors(plane_of(self._phase, self._shape, column).real)
         return plane
 
 
@@ -117,7 +117,9 @@ class Patterns:
         moved = pose_math.apply(poses, points)
         values = self._coils.at(moved)
         if states[:, _FIELD].any():
-            values = values * _unit((self._harmonics(moved) @ states[:, _FIELD, None])[..., 0])
+            values = values * phase_factors(
+                (self._harmonics(moved) @ states[:, _FIELD, None])[..., 0]
+            )
         return np.broadcast_to(values, (self.coil_count, len(states), len(points)))
 
     def _flat_values(self, states: Array, points: Array) -> Array:
@@ -150,11 +152,3 @@ class Patterns:
         # The lines of a term itself need no other, which spares work where poses are held.
         weights[np.abs(weights) < 1e-5] = 0
         return candidates[picked], weights[which.ravel()]
-
-
-def _unit(phases: Array) -> Array:
-    radians = phases.astype(np.float32)
-    values = np.empty(phases.shape, np.complex64)
-    values.real = np.cos(radians)
-    values.imag = np.sin(radians)
-    return values

@@ -45,6 +45,15 @@ def sum_of_waves(amplitudes: Array, waves: Array) -> Array:
     return out
 
 
+def phase_factors(radians: Array) -> Array:
+    """`exp(i radians)` in single precision."""
+    single = radians.astype(np.float32, copy=False)
+    factors = np.empty(single.shape, np.complex64)
+    factors.real = np.cos(single)
+    factors.imag = np.sin(single)
+    return factors
+
+
 def enlarged(nodes: Array, rows: int, points: int) -> Array:
     """`(rows, N, points)` complex values, linear between `(A, N, B)` nodes that span them."""
     out = np.empty((rows, nodes.shape[1], points), np.complex64)

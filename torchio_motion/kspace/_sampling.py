@@ -6,6 +6,7 @@ from .._core.checks import Array
 from ..plan.encoding import Encoding, kept_beyond_band
 from ._geometry import Lines
 from ._planes import phase_transform
+from ._pointwise import phase_factors
 from ._samplers import LineSet, Sampler, VolumeSampler, source_rows, table_of
 from ._spectrum import Spectrum, layer_slabs
 from ._workers import fft_planes, in_threads, slabs
@@ -116,8 +117,4 @@ def _turn_layers(layers: Array, lines: Lines, out: Array) -> None:
 def _wave(radians: Array) -> Array:
     """`exp(-i radians)` in single precision."""
     turns = radians / (2 * np.pi)
-    wrapped = ((turns - np.rint(turns)) * (-2 * np.pi)).astype(np.float32)
-    wave = np.empty(wrapped.shape, np.complex64)
-    wave.real = np.cos(wrapped)
-    wave.imag = np.sin(wrapped)
-    return wave
+    return phase_factors((turns - np.rint(turns)) * (-2 * np.pi))

@@ -10,6 +10,7 @@ __all__ = [
     "closed",
     "filled",
     "interior",
+    "large_parts",
     "largest",
     "litres",
     "solid_parts",
@@ -27,12 +28,25 @@ def litres(mask: Array, spacing: Array) -> float:
 
 def largest(mask: Array) -> Array:
     """The largest connected part of a mask."""
-    parts, count = ndimage.label(mask)
-    if not count:
+    parts, sizes = _parts_and_sizes(mask)
+    if not sizes.any():
         return mask
-    sizes = np.bincount(parts.ravel())
-    sizes[0] = 0
     return np.asarray(parts == sizes.argmax())
+
+
+def large_parts(mask: Array) -> Array:
+    """The connected parts that are over a fiftieth of the largest."""
+    parts, sizes = _parts_and_sizes(mask)
+    is_large = sizes > sizes.max() / 50
+    return np.asarray(is_large[parts])
+
+
+def _parts_and_sizes(mask: Array) -> tuple[Array, Array]:
+    """Each voxel's connected part, and each part's size. Part 0, the background, has size 0."""
+    parts, _ = ndimage.label(mask)
+    sizes = np.bincount(parts.ravel(), minlength=1)
+    sizes[0] = 0
+    return parts, sizes
 
 
 def filled(mask: Array) -> Array:

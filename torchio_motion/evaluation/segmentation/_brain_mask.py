@@ -9,7 +9,7 @@ from ..._core.checks import Array
 from ..._core.errors import ImageError
 from ..._core.volumes import Volume
 from ..regions.head import foreground
-from ..regions.morphology import box_around, closed, filled, interior, largest, litres
+from ..regions.morphology import box_around, closed, filled, interior, large_parts, largest, litres
 from ._classification import CSF, GREY, WHITE
 from ._cortical_region import cerebellum
 from ._intensity_levels import tissue_levels
@@ -138,7 +138,7 @@ def without_dura(labels: Array, relative: Array, affine: Array) -> Array:
     smooth = ndimage.gaussian_filter(relative, 0.6 / spacing, truncate=3)
     tissue = (labels >= GREY) & (smooth < _BRIGHTEST)
     white = tissue & (labels == WHITE)
-    trunk = _large_parts(interior(white, reach=1, share=0.7, spacing=spacing))
+    trunk = large_parts(interior(white, reach=1, share=0.7, spacing=spacing))
     seeds = _spread_within(trunk, white, millimetres=12, spacing=spacing)
     # The cerebellum's leaves are too many to cross downhill, but they form a solid block.
     cerebellar = tissue & cerebellum(labels > 0, affine)
@@ -149,17 +149,6 @@ def without_dura(labels: Array, relative: Array, affine: Array) -> Array:
     solid = filled((share > 0.55) | (reached & (share > 0.3)))
     bathed = _spread_within(solid, labels == CSF, millimetres=2, spacing=spacing)
     return np.asarray(labels * filled(bathed))
-
-
-def _large_parts(mask: Array) -> Array:
-    """The connected parts that are at least a fiftieth of the largest."""
-    parts, count = ndimage.label(mask)
-    if not count:
-        return mask
-    sizes = np.bincount(parts.ravel())
-    sizes[0] = 0
-    is_large = sizes > sizes.max() / 50
-    return np.asarray(is_large[parts])
 
 
 def _downhill(seeds: Array, allowed: Array, height: Array, steps: int) -> Array:
