@@ -1,9 +1,13 @@
 """Compiling loops with Numba. Importing it is slow, so import such loops where they are called."""
 
+import contextlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import ParamSpec, TypeVar, cast
 
 import numba
+
+from .version import module_digest
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
@@ -15,7 +19,7 @@ def compiled(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _R
     """Compile on first use, to code that runs without the interpreter's lock.
 
     Numba keeps the result beside the source or in the user's cache. If it can write to neither,
-    each process compiles for itself. It notices a change only in the function's own file.
+    each process compiles for itself.
     """
     return _cached(function, {})
 
@@ -28,12 +32,31 @@ def compiled_in_place(function: Callable[_Arguments, _Result]) -> Callable[_Argu
 def _cached(
     function: Callable[_Arguments, _Result], extra: dict[str, bool]
 ) -> Callable[_Arguments, _Result]:
+    """Numba watches only the function's own file, though it compiles in what that file imports.
+
+    It names the cache's files after the function, so the name is given a digest of all of that.
+    """
     options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", **extra}
+    source = Path(function.__code__.co_filename)
+    name = function.__qualname__
+    digest = module_digest(source) if source.is_file() else ""
+    function.__qualname__ = f"{name}-{digest}"
     try:
         dispatcher = numba.njit(cache=True, **options)(function)
     except RuntimeError:
         dispatcher = numba.njit(**options)(function)
+    else:
+        _remove_stale(Path(dispatcher.stats.cache_path), f"{source.stem}.{name}", digest)
+    function.__qualname__ = name
     return cast("Callable[_Arguments, _Result]", dispatcher)
+
+
+def _remove_stale(folder: Path, name: str, digest: str) -> None:
+    """Delete what other versions compiled of one function, which pip leaves behind."""
+    for path in folder.glob(f"{name}-*.nb[ic]"):
+        if digest not in path.name:
+            with contextlib.suppress(OSError):
+                path.unlink()
 
 
 def inlined(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
