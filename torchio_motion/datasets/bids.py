@@ -1,12 +1,12 @@
 """The names, inherited metadata and derivatives of a BIDS dataset."""
 
-import os
 import re
 from pathlib import Path
 
 from .._core.errors import FileError
 from .._core.files import json_text, read_json, write_text
 from .._core.images import sidecar_path, split_suffix
+from .._core.inheritance import applicable_files, merged
 from .._core.version import __version__
 
 __all__ = [
@@ -61,30 +61,12 @@ def derived_stem(scan: Path, copy: int, bids: bool) -> Path:
 
 def metadata(root: Path, scan: Path, bids: bool) -> dict[str, object]:
     """Read a scan's sidecar. In BIDS it is laid over what it inherits from the folders above."""
-    result: dict[str, object] = {}
-    for path in sidecars_of(root, scan, bids):
-        result.update(read_json(path))
-    return result
+    return merged(sidecars_of(root, scan, bids))
 
 
 def sidecars_of(root: Path, scan: Path, bids: bool) -> list[Path]:
     """List the sidecars of a scan, its own last. A broken link counts, so that it is reported."""
-    own = sidecar_path(root / scan)
-    sidecars = _inherited_sidecars(root, scan) if bids else []
-    if os.path.lexists(own):
-        sidecars.append(own)
-    return sidecars
-
-
-def _inherited_sidecars(root: Path, scan: Path) -> list[Path]:
-    """The sidecars whose names hold only some of a scan's entities, the most general first."""
-    entities = set(sidecar_path(scan).stem.split("_"))
-    found = []
-    for folder in reversed(scan.parents):
-        candidates = (root / folder).glob(f"*{suffix_of(scan)}.json")
-        applicable = [path for path in candidates if set(path.stem.split("_")) < entities]
-        found.extend(sorted(applicable, key=lambda path: len(path.name)))
-    return found
+    return applicable_files(sidecar_path(root / scan), root if bids else None)
 
 
 def is_ours(folder: Path) -> bool:
