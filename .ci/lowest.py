@@ -10,7 +10,7 @@ from pathlib import Path
 
 PYPROJECT = Path(__file__).parents[1] / "pyproject.toml"
 # These extras hold tools for contributors. A tool without a bound is tested at its newest version.
-TOOL_EXTRAS = ("dev", "docs", "all")
+TOOL_EXTRAS = ("dev", "docs", "lint", "all")
 
 _NAME = re.compile(r"[\w.-]+")
 _LOWER_BOUND = re.compile(r"(?:>=|==|~=)\s*([\w.]+)")

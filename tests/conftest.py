@@ -1,4 +1,5 @@
 import os
+from importlib.metadata import version
 
 import pytest
 import torch
@@ -19,6 +20,11 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("torchio1") and not version("torchio").startswith("1."):
+        pytest.skip("it is written for TorchIO 1")
 
 
 @pytest.fixture(scope="session")

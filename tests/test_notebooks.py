@@ -62,6 +62,7 @@ def agree(old, new):
 def values_after(notebook, expressions, folder):
     """Execute a notebook, and return the values that the named expressions have at its end."""
     pytest.importorskip("nilearn")
+    pytest.importorskip("nbclient")
     path = folder / "values.pickle"
     arguments = ", ".join(f"{name}={code}" for name, code in expressions.items())
     source = (
