@@ -29,15 +29,17 @@ jobs:
       - run: pip install torch==2.13.0 ".[dev]"
       - run: pytest
 
-  lint-and-docs:
+  # The steps of .ci/run, spread over machines so that each has room for its environment.
+  checks:
+    strategy:
+      fail-fast: false
+      matrix:
+        steps: [lint docs package, guides, readme, extras torchio2, slow, lowest]
     runs-on: ubuntu-latest
-    timeout-minutes: 20
+    timeout-minutes: 35
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
-          cache: pip
-      - run: pip install torch==2.13.0 ".[all]"
-      - run: pre-commit run --all-files --show-diff-on-failure
-      - run: mkdocs build
+      - run: bash .ci/run ${{ matrix.steps }}

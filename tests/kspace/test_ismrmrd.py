@@ -1,7 +1,5 @@
 """The ISMRMRD file, against the standard's definitions and mrpro's reconstructions."""
 
-import importlib.util
-import runpy
 import shutil
 
 import nibabel as nib
@@ -10,7 +8,7 @@ import pytest
 import torch
 
 import torchio_motion as tm
-from tests.support import ROOT, SAMPLES, Blobs, error, make_affine, noise, restore, wander
+from tests.support import SAMPLES, Blobs, error, make_affine, noise, restore, wander
 from torchio_motion import Acquisition
 from torchio_motion.acquisition.settings import SEQUENCES
 
@@ -267,10 +265,7 @@ def test_the_newest_sample_is_what_is_written_now(write, tmp_path):
 
 @pytest.fixture(scope="module")
 def mrpro():
-    if importlib.util.find_spec("mrpro") is None:
-        pytest.skip("mrpro is not installed")
-    runpy.run_path(str(ROOT / "tests" / "nnunet" / "sitecustomize.py"))  # it imports torchvision
-    return importlib.import_module("mrpro")
+    return pytest.importorskip("mrpro")
 
 
 def read_with(mrpro, file, **options):

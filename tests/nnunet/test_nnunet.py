@@ -1,7 +1,6 @@
 import json
 import os
 import subprocess
-from pathlib import Path
 
 import nibabel as nib
 import numpy as np
@@ -156,7 +155,6 @@ def test_real_preprocessing_and_an_epoch_in_2d_and_3d(tmp_path):
     )
     environment["nnUNet_extTrainer"] = os.pathsep.join([ours, str(tmp_path / "trainers")])
     environment["nnUNet_n_proc_DA"] = "0"  # so that the trainer can watch its own augmentation
-    environment["PYTHONPATH"] = str(Path(__file__).parent)
     lookup = (
         "from nnunetv2.utilities.find_objects import recursive_find_trainer_class_by_name as find;"
         "find('nnUNetTrainerHeadMotion')"
