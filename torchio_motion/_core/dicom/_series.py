@@ -12,15 +12,14 @@ from pathlib import Path
 import numpy as np
 import SimpleITK as sitk
 
-from .checks import Array
-from .errors import FileError, ImageError, warn
-from .itk_calls import ItkError, itk_name, quiet_itk
-from .itk_reading import as_scan, itk_affine, open_header, read_file
-from .scan import Scan, check_voxel_count
+from ..checks import Array
+from ..errors import FileError, ImageError, warn
+from ..itk_calls import ItkError, itk_name, quiet_itk
+from ..itk_reading import as_scan, itk_affine, open_header, read_file
+from ..scan import Scan, check_voxel_count
+from . import _stack
+from ._stack import CONVERT, READER
 
-__all__ = ["READER", "read_dicom_file", "read_dicom_folder"]
-
-READER = "GDCMImageIO"
 _IMAGE_TYPE = "0008|0008"
 _DESCRIPTION = "0008|103e"
 _SERIES_UID = "0020|000e"
@@ -28,11 +27,7 @@ _SERIES_NUMBER = "0020|0011"
 _PIXEL_DATA = b"\xe0\x7f\x10\x00"  # the tag (7fe0,0010)
 _MAGIC = b"DICM"
 _PREAMBLE = 128  # bytes before the magic word
-_SAME_AXES = 1e-3  # mm for each voxel
-_SAME_POSITION = 1e-3  # mm
-_EVEN_ENOUGH = 0.1  # of the distance between slices
 _MOST_LISTED = 12
-_CONVERT = "convert it with dcm2niix"
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,8 +80,15 @@ def read_dicom_folder(folder: Path, series: str | None, max_voxels: int) -> Scan
 
 def read_dicom_file(path: Path, header: sitk.ImageFileReader, max_voxels: int) -> Scan:
     """Read the slice or the frames of one file."""
-    _refuse_mosaic(_File(path, header))
-    return read_file(path, header, max_voxels)
+    file = _File(path, header)
+    _refuse_mosaic(file)
+    if header.GetSize()[2] == 1:
+        return read_file(path, header, max_voxels)
+    check_voxel_count(file.voxel_count, max_voxels)
+
+    from ._enhanced import read_frames
+
+    return read_frames(path, header, max_voxels)
 
 
 def _series_in(folder: Path) -> tuple[list[list[_File]], list[Path]]:
@@ -175,7 +177,7 @@ def _read_stack(folder: Path, files: list[_File], max_voxels: int) -> Scan:
 
 def _refuse_mosaic(file: _File) -> None:
     if "MOSAIC" in file.tag(_IMAGE_TYPE).split("\\"):
-        raise ImageError(f"is a mosaic, with all slices side by side in one picture; {_CONVERT}")
+        raise ImageError(f"is a mosaic, with all slices side by side in one picture; {CONVERT}")
 
 
 def _in_order(folder: Path, files: list[_File]) -> list[_File]:
@@ -184,38 +186,18 @@ def _in_order(folder: Path, files: list[_File]) -> list[_File]:
     in_plane = first.affine[:3, :2]
     for file in files:
         if file.header.GetSize()[2] > 1:
-            raise ImageError(
-                f"the series has several files of many frames; give one, or {_CONVERT}"
-            )
-        is_parallel = np.allclose(file.affine[:3, :2], in_plane, rtol=0, atol=_SAME_AXES)
+            raise ImageError(f"the series has several files of many frames; give one, or {CONVERT}")
+        is_parallel = _stack.are_parallel(file.affine[:3, :2], in_plane)
         if not is_parallel or file.header.GetSize() != first.header.GetSize():
-            raise ImageError(
-                f"{first.path.name} and {file.path.name} differ in size or orientation, as in a"
-                " localizer, so the series is not one volume"
-            )
-    normal = np.cross(*in_plane.T)
-    normal /= np.linalg.norm(normal)
-    ordered = sorted(files, key=lambda file: float(file.affine[:3, 3] @ normal))
-    positions = np.array([file.affine[:3, 3] for file in ordered])
-    gaps = np.diff(positions @ normal)
-    if gaps.min() < _SAME_POSITION:
-        count = 1 + np.count_nonzero(gaps >= _SAME_POSITION)
+            raise _stack.not_one_volume(first.path.name, file.path.name)
+    positions = np.array([file.affine[:3, 3] for file in files])
+    places = _stack.by_position(positions, in_plane)
+    if len(places) < len(files):
         raise ImageError(
-            f"its {len(files)} slices lie at {count} positions, so the series holds several"
-            f" echoes, time points or copies; {_CONVERT}"
+            f"its {len(files)} slices lie at {len(places)} positions, so the series holds several"
+            f" echoes, time points or copies; {CONVERT}"
         )
-    usual_gap = float(np.median(gaps))
-    worst = int(np.argmax(np.abs(gaps - usual_gap)))
-    if abs(gaps[worst] - usual_gap) > _EVEN_ENOUGH * usual_gap:
-        raise ImageError(
-            f"slices are missing or unevenly spaced: {ordered[worst].path.name} and"
-            f" {ordered[worst + 1].path.name} are {gaps[worst]:.4g} mm apart, and most are"
-            f" {usual_gap:.4g} mm"
-        )
-    sideways = float(np.linalg.norm(np.cross(positions[-1] - positions[0], normal)))
-    if sideways > np.linalg.norm(in_plane, axis=0).min() / 2:
-        warn(
-            f"{folder}: the stack leans by {sideways:.3g} mm from end to end, and is read as"
-            f" straight, as TorchIO reads it; to keep the shear, {_CONVERT}"
-        )
+    order = [index for (index,) in places]
+    ordered = [files[index] for index in order]
+    _stack.check_spacing(folder, positions[order], in_plane, [file.path.name for file in ordered])
     return ordered
