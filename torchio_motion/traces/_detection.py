@@ -7,8 +7,9 @@ import numpy as np
 
 from .._core.checks import Array
 from .._core.errors import warn
-from ._formats import bids, confounds, fsl, native
+from ._formats import ants, bids, confounds, fsl, native
 from ._formats.roles import find_roles
+from ._refusals import refuse_other_tools
 from .geometry import misfit_of_rotations
 from .source import Source
 
@@ -23,6 +24,7 @@ Format: TypeAlias = Literal[
     "spm",
     "afni",
     "afni-matrix",
+    "ants",
     "tracoline",
     "xpace",
     "fatnav",
@@ -46,7 +48,8 @@ _NAMES: dict[Format, str] = {
     "fsl": r".*\.par",
     "spm": r"rp_.*\.txt",
     "hcp": r".*movement_regressors(_dt)?\.txt",
-    "eddy": r".*\.eddy_parameters",
+    "eddy": r"(.*[._])?eddy_(parameters|movement_over_time)",
+    "ants": r".*mocoparams\.csv",
 }
 _AFNI_COLUMNS = ["roll", "pitch", "yaw", "ds", "dl", "dp"]
 _SIX_PARAMETERS = ("fsl", "fmriprep", "hcp", "spm", "eddy", "afni")
@@ -57,6 +60,7 @@ _LIKELY_BY_WIDTH = {6: "fsl, spm, afni or eddy", 12: "hcp, afni-matrix or table"
 
 def detect(source: Source) -> Format:
     """Try each kind of evidence, from the strongest to the weakest."""
+    refuse_other_tools(source, as_table=bool(source.columns))
     for rule in (_from_file_type, _from_marks, _from_columns, _from_name, _from_numbers):
         kind = rule(source)
         if kind is not None:
@@ -70,9 +74,18 @@ def detect(source: Source) -> Format:
 
 
 def check_content(source: Source, kind: Format, *, chosen: bool) -> None:
-    """Speak up if six parameters may not be those of `kind`, which the user may have `chosen`."""
+    """Speak up if the file may not hold poses of this `kind`, which the user may have `chosen`."""
+    if chosen and kind != "fatnav":  # whose file is no text, whatever its name
+        refuse_other_tools(source, as_table=kind == "table")
+    if kind == "ants" and not chosen:
+        warn(
+            f"{source.path}: is read as one rigid stage of antsMotionCorr with a fixed reference"
+            " (-u 1), which the file does not record; give format='ants' (--format ants) to confirm"
+        )
     if kind not in _SIX_PARAMETERS:
         return
+    if ants.parameter_names(source):
+        raise source.error(f"has the columns of ANTs, and not of {kind}: give format='ants'")
     confounds.check_origin(source, kind, chosen=chosen)
     word = _NOT_POSES.search(source.name)
     if word is None or confounds.pose_names(source):
@@ -107,11 +120,12 @@ def _from_marks(source: Source) -> Format | None:
 
 def _from_columns(source: Source) -> Format | None:
     table = source.table
-    described = "motion.tsv" in source.name and bids.beside(source.path, "channels.tsv").is_file()
-    if described and not table.has("trans_x", "rot_x"):
+    if bids.is_described(source) and not table.has("trans_x", "rot_x"):
         return "bids"
     if source.columns:
         return "table"
+    if ants.parameter_names(source):
+        return "ants"
     origin = confounds.origin(source)
     if origin is not None:
         return origin.format

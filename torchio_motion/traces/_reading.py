@@ -14,7 +14,7 @@ from .._core.text import MAX_BYTES
 from .._core.volumes import ImageLike
 from ..motion import Trajectory, change_frame
 from ._detection import Format, FormatAlias, check_content, detect
-from ._formats import afni, bids, fsl, itk, named, native, spm, tracoline, xpace
+from ._formats import afni, ants, bids, fsl, itk, named, native, spm, tracoline, xpace
 from .calibration import read_calibration
 from .source import Source
 from .units import UNITS
@@ -30,6 +30,7 @@ _READERS: dict[Format, Callable[[Source], Trajectory]] = {
     "spm": spm.read,
     "afni": afni.read_parameters,
     "afni-matrix": afni.read_matrices,
+    "ants": ants.read,
     "tracoline": tracoline.read,
     "xpace": xpace.read,
     "fatnav": spm.read_fatnav,

@@ -11,6 +11,7 @@ from .._core import checks
 from .._core.checks import Array
 from .._core.errors import FileError, warn
 from .._core.files import read_json
+from .._core.inheritance import applicable_files, dataset_root
 from .._core.tables import LARGEST_SECONDS, Table
 from .._core.text import MAX_BYTES, read_text
 from .._core.volumes import ImageLike, Volume
@@ -182,9 +183,8 @@ class Source:
             )
         return np.flatnonzero(whole)
 
-    def _interval(self) -> float:
-        if self.interval is not None:
-            return self.interval
+    def sidecar_interval(self) -> float | None:
+        """The seconds per volume or sample in the file's BIDS sidecars, if they tell."""
         for path in _sidecars(self.path):
             content = read_json(path)
             if "RepetitionTime" in content:
@@ -192,6 +192,12 @@ class Source:
             if "SamplingFrequency" in content:
                 rate = content["SamplingFrequency"]
                 return 1 / checks.number(f"{path}: SamplingFrequency", rate, above=0)
+        return None
+
+    def _interval(self) -> float:
+        interval = self.interval or self.sidecar_interval()
+        if interval is not None:
+            return interval
         raise IntervalError(
             f"{self.path}: does not say how far apart its rows are, and no BIDS sidecar beside it"
             " does: give interval= (--interval), the seconds per row"
@@ -222,15 +228,23 @@ def _counts_rows(table: Table, place: int) -> bool:
 
 
 def _sidecars(path: Path) -> list[Path]:
-    """A file's own JSON, then those of the same run's BOLD or diffusion series."""
+    """A file's own JSON files, then those of its run's BOLD or diffusion series, nearest first."""
     stem = path.name.partition(".")[0]
-    candidates = [path.with_name(f"{stem}.json")]
+    candidates = _nearest_first(path.with_name(f"{stem}.json"))
     entities = _run_entities(path)
     if entities:
         for suffix in ("bold", "dwi"):
             series = sorted(path.parent.glob(f"*_{suffix}.json"))
             candidates += [other for other in series if _run_entities(other) == entities]
+        parts = stem.removeprefix("rp_").split("_")
+        run = "_".join(part for part in parts if part in entities)
+        suffix = "dwi" if "dwi" in (*parts, path.parent.name) else "bold"
+        candidates += _nearest_first(path.with_name(f"{run}_{suffix}.json"))
     return [candidate for candidate in candidates if candidate.is_file()]
+
+
+def _nearest_first(own: Path) -> list[Path]:
+    return applicable_files(own, dataset_root(own))[::-1]
 
 
 def _run_entities(path: Path) -> set[str]:

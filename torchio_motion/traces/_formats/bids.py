@@ -1,4 +1,7 @@
-"""BIDS motion: a table without a header, described by `channels.tsv` and JSON files beside it."""
+"""BIDS motion: a table without a header, described by `channels.tsv` and JSON files.
+
+Each of these lies beside the table, or is inherited from a folder above it.
+"""
 
 from pathlib import Path
 
@@ -8,7 +11,8 @@ import scipy
 from ..._core import checks
 from ..._core.checks import Array, PlainData
 from ..._core.errors import FileError, warn
-from ..._core.files import json_text, read_json
+from ..._core.files import json_text
+from ..._core.inheritance import applicable_files, dataset_root, merged
 from ..._core.tables import Table
 from ...motion import Trajectory, pose_math, rereference
 from ..geometry import along_axes, directions
@@ -22,6 +26,9 @@ _FORMAT_VERSION = 1
 _XYZ = ("x", "y", "z")
 _QUATERNION = ("quat_x", "quat_y", "quat_z", "quat_w")
 _FRAME = {"SpatialAxes": "RAS", "RotationRule": "right-hand", "RotationOrder": "XYZ"}
+# The schema of BIDS has forward, backward, up and down, and its text has the anatomical letters.
+_AS_ANATOMICAL = str.maketrans("FBUD", "APSI")
+_UNUSED = "_"  # in place of the letter of an axis that a 1-D or 2-D recording lacks
 
 
 def beside(path: Path, ending: str) -> Path:
@@ -29,12 +36,32 @@ def beside(path: Path, ending: str) -> Path:
     return path.with_name(path.name.rpartition("motion.tsv")[0] + ending)
 
 
+def is_described(source: Source) -> bool:
+    """Whether a file is named as a recording, and a `channels.tsv` describes its columns."""
+    if "motion.tsv" not in source.name:
+        return False
+    if beside(source.path, "channels.tsv").is_file():
+        return True
+    # A pipeline's table of confounds can lie below the channels of an EEG recording.
+    is_recording = "_tracksys-" in source.name or not source.table.names
+    return is_recording and bool(_applicable(source, "channels.tsv"))
+
+
+def _applicable(source: Source, ending: str) -> list[Path]:
+    """The recording's files with this ending, the most general first."""
+    return applicable_files(beside(source.path, ending), dataset_root(source.path))
+
+
 class _Channels:
     """The columns of one tracked point, as `channels.tsv` describes them."""
 
     def __init__(self, source: Source) -> None:
         self._source = source
-        self._table = Table(beside(source.path, "channels.tsv"), key="component")
+        tables = _applicable(source, "channels.tsv")
+        if not tables:
+            own = beside(source.path, "channels.tsv")
+            raise source.error(f"has no {own.name} beside it, and inherits no channels.tsv")
+        self._table = Table(tables[-1], key="component")
         self._types = self._lower_case("type")
         self._components = self._lower_case("component")
         self._points = self._lower_case("tracked_point")
@@ -76,11 +103,10 @@ class _Channels:
 
     def declared_frame(self) -> PlainData:
         """What `channels.json` says about the point's reference frame."""
-        path = beside(self._source.path, "channels.json")
-        if not path.is_file() or not self._table.has("reference_frame"):
+        if not self._table.has("reference_frame"):
             return {}
         frame_name = self._table.texts("reference_frame")[self._points.index(self._point)]
-        level: PlainData = read_json(path)
+        level = merged(_applicable(self._source, "channels.json"))
         for key in ("reference_frame", "Levels", frame_name):
             inner = level.get(key)
             if not isinstance(inner, dict):
@@ -110,19 +136,28 @@ class _Channels:
 
 def read(source: Source) -> Trajectory:
     channels = _Channels(source)
-    sidecar = beside(source.path, "motion.json")
-    metadata: PlainData = read_json(sidecar) if sidecar.is_file() else {}
+    metadata = merged(_applicable(source, "motion.json"))
     metadata = {**metadata, **channels.declared_frame()}
 
-    positions = channels.take("pos", _XYZ, "length")
+    code = None if source.calibrated else metadata.get("SpatialAxes")
+    axes = _axes(source, code)
+    used = [place for place in range(3) if code is None or str(code)[place] != _UNUSED]
+
+    positions = _positions(channels, used)
+    for place, name in enumerate(_XYZ):
+        if place not in used and channels.take("pos", (name,), "length") is not None:
+            warn(f"{source.path}: POS {name} is left out, since its SpatialAxes are {code!r}")
     quaternions = channels.take("ornt", _QUATERNION, None)
     turns = channels.take("ornt", _XYZ, "angle") if quaternions is None else quaternions
-    zeros = np.zeros((len(channels), 3))
-    poses = np.hstack([zeros if part is None else part for part in (positions, turns)])
+    if turns is not None and len(used) < 3:
+        raise source.error(
+            f"has orientations, which need all three axes, but its SpatialAxes are {code!r}:"
+            " name the third, or give calibration="
+        )
+    poses = np.hstack([positions, np.zeros_like(positions) if turns is None else turns])
     times, poses = source.timed(poses, channels.times())
     positions = poses[:, :3]
 
-    axes = _axes(source, metadata)
     if quaternions is not None:
         source.warn_if_order()
         degrees = from_quaternions(source, poses[:, 3:])
@@ -151,17 +186,33 @@ def _as_exported(entry: PlainData, times: Array, degrees: Array, positions: Arra
     return Trajectory(times, degrees, positions - center, center, recorded=True)
 
 
-def _axes(source: Source, metadata: PlainData) -> Array:
-    """The file's three axes as columns of world directions."""
+def _positions(channels: _Channels, used: list[int]) -> Array:
+    """The `(N, 3)` mm along the file's axes, which are zero along any that is not `used`."""
+    positions = np.zeros((len(channels), 3))
+    found = channels.take("pos", tuple(_XYZ[place] for place in used), "length")
+    if found is not None:
+        positions[:, used] = found
+    return positions
+
+
+def _axes(source: Source, code: object) -> Array:
+    """The three axes of a `SpatialAxes` code as columns of world directions."""
     if source.calibrated:
         return np.eye(3)
-    code = metadata.get("SpatialAxes")
     if code is None:
         warn(f"{source.path}: declares no SpatialAxes, so they are taken as RAS")
         return np.eye(3)
-    axes = directions(code, 3)
-    if axes is None:
-        raise source.error(f"its SpatialAxes {code!r} are not three anatomical directions")
+    letters = str(code).translate(_AS_ANATOMICAL)
+    has_axis = bool(letters.strip(_UNUSED))
+    for pair in ("RL", "AP", "SI"):
+        if not set(pair) & set(letters):
+            letters = letters.replace(_UNUSED, pair[0], 1)
+    axes = directions(letters, 3)
+    if axes is None or not has_axis:
+        raise source.error(
+            f"its SpatialAxes {code!r} are not three anatomical directions: give one each of A/P"
+            " (or F/B), L/R and S/I (or U/D), or give calibration="
+        )
     return axes.T
 
 

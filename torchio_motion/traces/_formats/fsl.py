@@ -5,6 +5,7 @@ determinant is positive. Six parameters mean `R = Rx(-rx) Ry(-ry) Rz(-rz)`, whos
 own rotation by `(rx, ry, rz)`.
 """
 
+import dataclasses
 import re
 
 import numpy as np
@@ -17,7 +18,7 @@ from ..._core.volumes import Volume
 from ...motion import Trajectory, pose_math
 from ..geometry import along_axes, correcting_shifts, inverted, translation_about
 from ..reference import centroid
-from ..source import Source
+from ..source import IntervalError, Source
 from . import confounds
 from .roles import check_header
 
@@ -25,6 +26,7 @@ MAT_NAME = re.compile(r"MAT_(\d+)")
 _AXIAL = np.diag([-1.0, 1, 1])  # FSL's axes in the world, for axial slices
 _USUAL_CENTRE = np.array([96.0, 96, 64])  # of a field of view of 192x192x128 mm
 _MAX_MATRIX_BYTES = 2**16
+_BY_EXCITATION = "eddy_movement_over_time"
 
 
 def read_par(source: Source) -> Trajectory:
@@ -53,6 +55,8 @@ def read_hcp(source: Source) -> Trajectory:
 
 def read_eddy(source: Source) -> Trajectory:
     """The same parameters, but of the movement itself and about the centre of the grid."""
+    if source.name.endswith(_BY_EXCITATION) and source.interval is None:
+        source = dataclasses.replace(source, interval=_excitation_interval(source))
     times = None
     if confounds.pose_names(source):
         rows = confounds.parameters(source, "eddy", "rad") * np.tile(_qsipreps_signs(source), 2)
@@ -88,6 +92,23 @@ def parameters(trajectory: Trajectory, reference: Volume | None) -> Array:
         axes = _axes(reference.grid)
     degrees, translation = pose_math.to_axes(trajectory.degrees, translation, axes.T)
     return np.hstack([np.radians(degrees), correcting_shifts(degrees, translation)])
+
+
+def _excitation_interval(source: Source) -> float:
+    """The seconds per row of a file that has one for each slice, or group of multiband slices."""
+    start = source.path.name[: source.name.rindex(_BY_EXCITATION)]
+    by_volume = source.path.with_name(f"{start}eddy_parameters")
+    repetition_time = source.sidecar_interval()
+    if repetition_time is not None and by_volume.is_file():
+        volumes = Table(by_volume, read_text(by_volume, source.max_bytes)).numbers()
+        excitations, left_over = divmod(len(source.table.numbers()), len(volumes))
+        if not left_over:
+            return repetition_time / excitations
+    raise IntervalError(
+        f"{source.path}: FSL's eddy writes a row for each excitation here, and not for each volume:"
+        " give interval= (--interval), the repetition time divided by the number of slices or"
+        " multiband groups"
+    )
 
 
 def _qsipreps_signs(source: Source) -> Array:
