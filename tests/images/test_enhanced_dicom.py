@@ -114,6 +114,11 @@ def test_magnitude_and_phase_of_two_echoes_are_kept_apart(read):
         np.testing.assert_array_equal(read(enhanced(data, groups)).data, data)
 
 
+def test_volumes_without_any_label_give_a_warning(read):
+    with pytest.warns(tm.MotionWarning, match="keep their order"):
+        assert read(enhanced(DATA, lambda *_: {})).data.shape == DATA.shape
+
+
 def test_one_slice_in_time_keeps_its_thickness(read):
     scan = read(enhanced(DATA[..., :1], time_point))
     np.testing.assert_array_equal(scan.data, DATA[..., :1])

@@ -67,7 +67,7 @@ def _arranged(path: Path, frames: list[Frame]) -> tuple[Array, Array]:
         if not _stack.are_parallel(_in_plane(frame), in_plane):
             raise _stack.not_one_volume(frames[0].name, frame.name)
     positions = np.array([frame.vector(_POSITION, 3) for frame in frames])
-    layout = _into_volumes(frames, _stack.by_position(positions, in_plane))
+    layout = _into_volumes(path, frames, _stack.by_position(positions, in_plane))
 
     first_volume = layout[:, 0]
     corners = positions[first_volume]
@@ -99,7 +99,7 @@ def _in_plane(frame: Frame) -> Array:
     return steps
 
 
-def _into_volumes(frames: list[Frame], places: list[list[int]]) -> Array:
+def _into_volumes(path: Path, frames: list[Frame], places: list[list[int]]) -> Array:
     """Sort the frames at each place so that the n-th ones of all places make a volume."""
     counts = sorted({len(indices) for indices in places})
     if len(counts) > 1:
@@ -120,6 +120,8 @@ def _into_volumes(frames: list[Frame], places: list[list[int]]) -> Array:
     def by_content(index: int) -> tuple[object, ...]:
         return contents[index], dimensions[index], times[index]
 
+    if any(len(set(map(by_content, indices))) < len(indices) for indices in places):
+        warn(f"{path}: nothing tells some frames at one position apart, so they keep their order")
     for key in (as_declared, by_content):
         layout = np.array([sorted(indices, key=key) for indices in places])
         if all(len({contents[index] for index in volume}) == 1 for volume in layout.T):
