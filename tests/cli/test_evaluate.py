@@ -1,3 +1,4 @@
+import argparse
 import json
 import os
 import shutil
@@ -8,6 +9,7 @@ import pytest
 
 import torchio_motion as tm
 from tests.support import save, wander
+from torchio_motion.cli import _evaluate_options as options
 
 
 @pytest.fixture
@@ -52,6 +54,20 @@ def test_a_reference_adds_the_ripple_and_the_lines(run, head, tmp_path):
     assert "within the still scan" in page.read_text()
     table = run(*command, "--phase-encode", "SI").out
     assert table.splitlines()[-1].split() == ["line_peaks", "n/a", str(row["line_peaks"][0])]
+
+
+def test_the_sidecar_is_inherited_and_never_replaced(refused, tmp_path):
+    (tmp_path / "sub-01" / "anat").mkdir(parents=True)
+    image = tmp_path / "sub-01" / "anat" / "sub-01_T1w.nii"
+    general = {"PhaseEncodingDirection": "k-", "AcquisitionDuration": 100}
+    (tmp_path / "T1w.json").write_text(json.dumps(general))
+    image.with_suffix(".json").write_text('{"AcquisitionDuration": 80}')
+    arguments = argparse.Namespace(image=image, sidecar="", phase_encode=None)
+    assert options.direction(arguments) == "k-"
+    with pytest.warns(tm.MotionWarning, match="linear view order"):
+        assert options.timing(arguments, 2).duration == 80
+    command = ["evaluate", image, "--reference", image, "--sidecar"]
+    assert "is the input" in refused(*command, "--report", tmp_path / "T1w.json")
 
 
 @pytest.mark.slow

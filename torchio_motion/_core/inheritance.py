@@ -10,7 +10,6 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
-from .checks import PlainData
 from .files import read_json
 
 __all__ = ["applicable_files", "dataset_root", "merged"]
@@ -45,9 +44,9 @@ def applicable_files(own: Path, root: Path | None) -> list[Path]:
     return found
 
 
-def merged(paths: Iterable[Path]) -> PlainData:
+def merged(paths: Iterable[Path]) -> dict[str, object]:
     """Read JSON files, each of which replaces the keys that it shares with those before it."""
-    content: PlainData = {}
+    content: dict[str, object] = {}
     for path in paths:
         content.update(read_json(path))
     return content

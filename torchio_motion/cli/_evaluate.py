@@ -40,7 +40,7 @@ def _run(arguments: argparse.Namespace) -> None:
     options.check_options(arguments)
     if arguments.report:
         labels = [*(arguments.labels or ()), *(arguments.reference_labels or ())]
-        inputs = [arguments.image, arguments.reference, options.sidecar(arguments), *labels]
+        inputs = [arguments.image, arguments.reference, *options.sidecars(arguments), *labels]
         refuse_replacing_image(arguments.report, *inputs)
     nodding = {f"{count} nods": NodMotion(count) for count in arguments.nods or ()}
     with collected_notes() as notes:

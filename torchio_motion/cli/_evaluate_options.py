@@ -6,12 +6,11 @@ from typing import TYPE_CHECKING
 
 from .._core import checks
 from .._core.errors import AcquisitionError, MotionError, warn
-from .._core.files import read_json
-from .._core.images import sidecar_path
 from ..acquisition import Acquisition
 from ..acquisition.directions import DIRECTIONS
 from . import _image_options
 from ._arguments import flag_of, given
+from ._scan_options import sidecar_fields, sidecar_files
 
 if TYPE_CHECKING:
     from ..evaluation.metrics.line_errors import Direction
@@ -80,7 +79,8 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         const="",
         metavar="JSON",
-        help="take the acquired direction and the timing from this BIDS file, or from IMAGE's own",
+        help="take the acquired direction and the timing from this BIDS file, or from IMAGE's own"
+        " and those that it inherits",
     )
     add(
         "--field-of-view",
@@ -130,34 +130,33 @@ def labels(paths: list[Path] | None, flag: str, nan_as_empty: bool) -> "Labels |
     return dict(zip(("gm", "wm", "csf"), images, strict=False))
 
 
-def sidecar(arguments: argparse.Namespace) -> Path | None:
-    """The file that `--sidecar` stands for."""
+def sidecars(arguments: argparse.Namespace) -> list[Path]:
+    """The files that `--sidecar` stands for."""
     if arguments.sidecar is None:
-        return None
-    return Path(arguments.sidecar or sidecar_path(arguments.image))
+        return []
+    return sidecar_files(arguments.sidecar, arguments.image)
 
 
 def direction(arguments: argparse.Namespace) -> "Direction":
     """The phase-encode direction of IMAGE."""
-    from ..evaluation.metrics.line_errors import sidecar_direction
+    from ..evaluation.metrics.line_errors import acquired_direction
 
-    path = sidecar(arguments)
-    if arguments.phase_encode or path is None:
+    if arguments.phase_encode or arguments.sidecar is None:
         return str(arguments.phase_encode or "AP")
-    vector = sidecar_direction(path)
+    content, name = sidecar_fields(arguments.sidecar, arguments.image)
+    vector = acquired_direction(content, name)
     if vector is not None:
         return vector
-    content = read_json(path)
-    name = content.get("PhaseEncodingDirection") or content.get("PhaseEncodingAxis")
-    if name is None:
-        raise AcquisitionError(f"{path}: holds no phase-encode direction; give --phase-encode")
-    return checks.choice(f"{path}: PhaseEncodingDirection", name, DIRECTIONS)
+    axis = content.get("PhaseEncodingDirection") or content.get("PhaseEncodingAxis")
+    if axis is None:
+        raise AcquisitionError(f"{name}: holds no phase-encode direction; give --phase-encode")
+    return checks.choice(f"{name}: PhaseEncodingDirection", axis, DIRECTIONS)
 
 
 def timing(arguments: argparse.Namespace, axis: int) -> Acquisition | None:
     """The sequence in the sidecar, with its phase encoding along a voxel axis of IMAGE."""
-    path = sidecar(arguments)
-    if path is None:
+    if arguments.sidecar is None:
         return None
+    content, name = sidecar_fields(arguments.sidecar, arguments.image)
     voxel_axis = checks.choice("axis", "ijk"[axis], DIRECTIONS)
-    return Acquisition.from_sidecar(path, phase_encode=voxel_axis)
+    return Acquisition.from_metadata(content, name, phase_encode=voxel_axis)

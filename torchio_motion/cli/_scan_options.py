@@ -1,12 +1,12 @@
 """Options that describe the scanner."""
 
 import argparse
-import os
 from pathlib import Path
 
+from .._core.checks import PlainData
 from .._core.errors import FileError
-from .._core.files import read_json
 from .._core.images import Scan, sidecar_path
+from .._core.inheritance import applicable_files, dataset_root, merged
 from ..acquisition import PRESETS, Acquisition, FieldChange
 from ..acquisition.directions import DIRECTIONS
 from ..acquisition.lines import VIEW_ORDERS
@@ -59,11 +59,9 @@ def acquisition(arguments: argparse.Namespace, scan: Scan) -> Acquisition:
     changes = given(arguments, _SETTINGS)
     if arguments.snr is not None:
         changes["seed"] = seed_of(arguments)
-    if arguments.sidecar:
-        found = Acquisition.from_sidecar(arguments.sidecar, **changes)
-    elif arguments.sidecar is not None:
-        name = f"the sidecar of {arguments.input}"
-        found = Acquisition.from_metadata(_metadata(arguments.input), name, **changes)
+    if arguments.sidecar is not None:
+        content, name = sidecar_fields(arguments.sidecar, arguments.input)
+        found = Acquisition.from_metadata(content, name, **changes)
     else:
         found = Acquisition.preset(arguments.preset or "mr-art", **changes)
     if found.duration is None:
@@ -71,30 +69,26 @@ def acquisition(arguments: argparse.Namespace, scan: Scan) -> Acquisition:
     return found
 
 
-def _metadata(image: Path) -> dict[str, object]:
-    """An image's sidecar, laid over those that it inherits if it is in a BIDS dataset."""
-    from ..datasets import bids
+def sidecar_files(option: str, image: Path) -> list[Path]:
+    """The file that `--sidecar` names, or else those that the image inherits and then its own."""
+    if option:
+        return [Path(option)]
+    own = sidecar_path(image)
+    return applicable_files(own, dataset_root(own)) or [own]
 
-    # Links stay as they are, since DataLad's lead out of the dataset's layout.
-    path = Path(os.path.normpath(image.absolute()))
-    root = _dataset_root(path)
+
+def sidecar_fields(option: str, image: Path) -> tuple[PlainData, str]:
+    """The fields that `--sidecar` stands for, and what a message calls them."""
+    if option:
+        return merged([Path(option)]), option
+    own = sidecar_path(image)
+    root = dataset_root(own)
     if root is None:
-        return dict(read_json(sidecar_path(image)))
-    content = bids.metadata(root, path.relative_to(root), bids=True)
+        return merged([own]), str(own)
+    content = merged(applicable_files(own, root))
     if not content:
-        raise FileError(
-            f"{sidecar_path(image)}: is missing or empty, and the image inherits nothing in {root}"
-        )
-    return content
-
-
-def _dataset_root(image: Path) -> Path | None:
-    """The folder above the image's `sub-<label>` folder, if it has one."""
-    participant = image.name.partition("_")[0]
-    for folder in image.parents:
-        if participant.startswith("sub-") and folder.name == participant:
-            return folder.parent
-    return None
+        raise FileError(f"{own}: is missing or empty, and the image inherits nothing in {root}")
+    return content, f"the sidecar of {image}"
 
 
 def field(arguments: argparse.Namespace) -> FieldChange | None:

@@ -18,7 +18,7 @@ from ...acquisition import Acquisition
 from ...acquisition.directions import DIRECTIONS, voxel_direction
 from ._line_spectra import nearest_axis, relative_errors
 
-__all__ = ["Direction", "LineErrors", "errors_by_line", "sidecar_direction"]
+__all__ = ["Direction", "LineErrors", "acquired_direction", "errors_by_line", "sidecar_direction"]
 
 Direction: TypeAlias = str | Sequence[float] | Array
 
@@ -160,12 +160,16 @@ def sidecar_direction(path: PathLike) -> Array | None:
 
     Unlike `PhaseEncodingDirection`, it still holds after the scan was resampled.
     """
-    content = read_json(path)
+    return acquired_direction(read_json(path), str(path))
+
+
+def acquired_direction(content: checks.PlainData, name: str) -> Array | None:
+    """As `sidecar_direction`, for fields in memory. An error calls them `name`."""
     cosines = content.get("ImageOrientationPatientDICOM")
     side = str(content.get("InPlanePhaseEncodingDirectionDICOM"))[:3]
     if cosines is None or side not in ("ROW", "COL"):
         return None
-    axes = checks.array(f"{path}: ImageOrientationPatientDICOM", cosines, (6,))
+    axes = checks.array(f"{name}: ImageOrientationPatientDICOM", cosines, (6,))
     in_lps = axes[:3] if side == "ROW" else axes[3:]
     return np.asarray(in_lps * (-1, -1, 1))
 
