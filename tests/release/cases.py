@@ -1,10 +1,11 @@
 """Uses of the released API, each as an object to build and a way to get numbers from it.
 
-The release and today's package both run this file, so it may use only what was released.
+The releases and today's package all run this file, so a case may use only what its release had.
 """
 
 import dataclasses
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 import torch
@@ -12,14 +13,25 @@ import torchio as tio
 
 import torchio_motion as tm
 
+STORED = Path(__file__).parent / "stored"
 SHAPE = (20, 24, 18)
 AFFINE = np.array([[6.0, 0, 0, -50], [0, 6, 0, -80], [0, 0, 7, -55], [0, 0, 0, 1]])
 # The command's options for each stored sidecar.
-SIDECARS = {
+FIRST_SIDECARS = {
     "nods": "--paradigm nod --onsets 100 170 --event-duration 40 --degrees 10",
     "mprage": "--paradigm drift --degrees 9 --translation 6 0 0 --preset mr-art-mprage"
     " --calibration-lines 12 --snr 80 --seed 3",
 }
+SECOND_SIDECARS = {"nan": FIRST_SIDECARS["nods"] + " --nan-as-empty"}
+SMALL_STUDY = """version = 3
+[groups.Still]
+kind = "still"
+path = "sub-{subject}/anat/sub-{subject}_acq-standard_T1w.nii.gz"
+[groups.Mod5]
+kind = "Mod"
+nods = 5
+nod = { nod_duration = 8 }
+"""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -166,7 +178,29 @@ def given_maps():
     return tm.Acquisition(sensitivities=maps[:, ::4, ::4, ::4])
 
 
-CASES = {
+def planned():
+    correction = tm.ProspectiveCorrection(0.5, 2.0)
+    return tm.plan_scan(
+        AFFINE, SHAPE, trace(), gradient_echo(), compensation=correction, field=field()
+    )
+
+
+def on_a_patch():
+    return tm.TrajectoryMotion(nods(), scan_shape=(30, 40, 24), patch_position=(0.2, 0.5, 1))
+
+
+def drawn_protocols():
+    return tm.RandomHeadMotion(
+        (0.3, 0.4), slip=0.1, sequence=("mprage", "gre3d"), acceleration=2, calibration_lines=8
+    )
+
+
+def subject_with_targets():
+    torch.manual_seed(0)
+    return random_nods().replace(targets=True)(subject())
+
+
+FIRST_CASES = {
     "nods": route(trajectory=nods),
     "trace": route(trajectory=trace),
     "unaligned": route(trajectory=trace, reference=lambda: "none"),
@@ -222,3 +256,22 @@ CASES = {
     "KSpace-corrected": Case(raw, tm.kspace.correct),
     "Camera": Case(camera, projected),
 }
+SECOND_CASES = {
+    "plan": Case(planned, lambda plan: tm.kspace.simulate_plan(phantom(), plan)),
+    "tse3d": route(trajectory=trace, acquisition=scan(sequence="tse3d", echo_train=40)),
+    "flair": route(
+        trajectory=in_plane,
+        acquisition=scan(sequence="tse", echo_train=4, inversion_time=2.5, slice_axis="k"),
+    ),
+    "measured-poses": route(
+        trajectory=sway, compensation=lambda: tm.ProspectiveCorrection(0.5, 2.0, poses=trace())
+    ),
+    "patch-Motion": Case(on_a_patch, transformed),
+    "protocols-Motion": Case(drawn_protocols, transformed),
+    "default-Motion": Case(tm.RandomHeadMotion, transformed),
+    "recipe-Motion": Case(lambda: tm.load_recipe("mr-art-population"), transformed),
+    "targets": Case(subject_with_targets, replayed),
+}
+# By the commit of each release.
+CASES = {"fbcecdb": FIRST_CASES, "4663f50": FIRST_CASES | SECOND_CASES}
+SIDECARS = {"fbcecdb": FIRST_SIDECARS, "4663f50": FIRST_SIDECARS | SECOND_SIDECARS}

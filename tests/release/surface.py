@@ -118,6 +118,11 @@ def describe_module(name):
     return {"members": {export: describe(getattr(module, export)) for export in module.__all__}}
 
 
+def is_public(name):
+    """Whether a module has no underscore in its path, and lists what it offers."""
+    return "._" not in name and hasattr(importlib.import_module(name), "__all__")
+
+
 def module_names():
     """Every module of the package that can be imported, private ones too."""
     package = importlib.import_module(PACKAGE)

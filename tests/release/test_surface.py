@@ -1,31 +1,48 @@
-"""Every name, argument and flag of the release is still there."""
+"""Every name, argument and flag of each release is still there."""
 
 import argparse
 import importlib
 import json
-from pathlib import Path
 from typing import TypedDict, Unpack
 
 import pytest
 
-from tests.release import surface
+from tests.release import cases, surface
 
-RELEASED = json.loads((Path(__file__).parent / "stored" / "surface.json").read_text())
+RELEASED = {
+    release: json.loads((cases.STORED / release / "surface.json").read_text())
+    for release in cases.CASES
+}
+MODULES = [(release, module) for release in RELEASED for module in RELEASED[release]["public"]]
 
 
-@pytest.mark.parametrize("module", RELEASED["public"])
-def test_the_released_names_and_arguments_are_kept(module):
+def skip_without_extra(module):
+    """`dev` holds every extra that a module needs in order to be imported, but for nnU-Net."""
+    if ".nnunet" in module:
+        pytest.importorskip("nnunetv2")
+
+
+@pytest.mark.parametrize(("release", "module"), MODULES)
+def test_the_released_names_and_arguments_are_kept(release, module):
+    skip_without_extra(module)
     current = surface.describe_module(module)
-    assert surface.breaks(module, RELEASED["public"][module], current) == []
+    assert surface.breaks(module, RELEASED[release]["public"][module], current) == []
 
 
-def test_the_released_commands_and_flags_are_kept():
-    assert surface.breaks("torchio-motion", RELEASED["command"], surface.describe_command()) == []
+@pytest.mark.parametrize("release", RELEASED)
+def test_the_released_commands_and_flags_are_kept(release):
+    current = surface.describe_command()
+    assert surface.breaks("torchio-motion", RELEASED[release]["command"], current) == []
 
 
-def test_each_released_module_is_importable_by_its_old_name():
+@pytest.mark.parametrize("release", RELEASED)
+@pytest.mark.parametrize("of_nnunet", [False, True])
+def test_each_released_module_is_importable_by_its_old_name(release, of_nnunet):
     lost = []
-    for name in RELEASED["modules"]:
+    for name in RELEASED[release]["modules"]:
+        if (".nnunet" in name) != of_nnunet:
+            continue
+        skip_without_extra(name)
         try:
             importlib.import_module(name)
         except ImportError as error:
@@ -84,7 +101,8 @@ def test_the_guard_sees_a_lost_name_and_method(monkeypatch):
     motion = importlib.import_module(name)
     monkeypatch.setattr(motion, "__all__", [kept for kept in motion.__all__ if kept != "nod"])
     monkeypatch.delattr(motion.Trajectory, "invert")
-    found = surface.breaks("motion", RELEASED["public"][name], surface.describe_module(name))
+    released = RELEASED["fbcecdb"]["public"][name]
+    found = surface.breaks("motion", released, surface.describe_module(name))
     assert found == ["motion.Trajectory.invert is gone", "motion.nod is gone"]
 
 

@@ -51,10 +51,13 @@ class Record:
         name = cls.__name__
         keys = [field.name for field in dataclasses.fields(cls) if not field.name.startswith("_")]
         valid_keys = ["version", *keys]
+        versioned = isinstance(content, Mapping) and "version" in content
+        # A later version has keys that are unknown here, and its number explains them best.
+        if versioned:
+            checks.format_version(name, content["version"], cls._VERSION, cls._ERROR)
         values = checks.known_keys(name, content, valid_keys, cls._ERROR)
-        versioned = "version" in values
         version = values.pop("version", None)
-        if versioned or cls._NEEDS_VERSION:
+        if cls._NEEDS_VERSION:
             checks.format_version(name, version, cls._VERSION, cls._ERROR)
         for key, parameter in inspect.signature(cls).parameters.items():
             if key in keys and key not in values and parameter.default is parameter.empty:

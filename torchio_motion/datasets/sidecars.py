@@ -35,8 +35,11 @@ __all__ = [
 ]
 
 KEY = "MotionSimulation"
-# Version 2 adds `series` and `nan_as_empty`. A sidecar that needs neither is written as version 1.
 _FORMAT_VERSION = 2
+# The keys that a replay needs and that version 1 lacks, each with the version that brought it.
+_LATER_KEYS = dict.fromkeys(
+    ("series", "nan_as_empty", "scan_shape", "patch_position", "poses", "signal"), 2
+)
 _VOXEL_AXES: tuple[Direction, ...] = ("i", "j", "k")
 
 
@@ -99,9 +102,9 @@ def describe(
         arguments["nan_as_empty"] = True
     if scan.series is not None:
         entry["series"] = scan.series
-    if "nan_as_empty" in arguments or "series" in entry:
-        entry["version"] = _FORMAT_VERSION
     entry["transform"] = {name: value for name, value in arguments.items() if value is not None}
+    replayed = {key: entry[key] for key in ("series", "transform") if key in entry}
+    entry["version"] = _lowest_version(replayed)
     return {KEY: entry}
 
 
@@ -170,6 +173,21 @@ def plain_motion(transform: TrajectoryMotion) -> TrajectoryMotion:
     """The same scan as a bare `TrajectoryMotion`, without a subclass's arguments or any options."""
     arguments = {name: getattr(transform, name) for name in _replayed(TrajectoryMotion)}
     return TrajectoryMotion(**arguments)
+
+
+def _lowest_version(content: object) -> int:
+    """The lowest version whose readers know all of this plain data.
+
+    An older release thus reads all that it can, and refuses the rest for its version. A sidecar's
+    version is never lower than that of a record within it.
+    """
+    if isinstance(content, list):
+        records = [item for item in content if isinstance(item, dict)]
+        return max(map(_lowest_version, records), default=1)
+    if not isinstance(content, dict):
+        return 1
+    by_key = [_LATER_KEYS.get(key, 1) for key in content]
+    return max(content.get("version", 1), *by_key, *map(_lowest_version, content.values()), 1)
 
 
 def _replayed(kind: type[MotionTransform]) -> list[str]:
