@@ -11,6 +11,8 @@ import torchio as tio
 import torchio_motion as tm
 from tests.support import error, make_affine, noise, wander
 
+pytestmark = pytest.mark.torchio1
+
 AFFINE = make_affine((8, 1, 8), (5, -3, 8))
 MAKERS = {
     "nod": tm.NodMotion,
