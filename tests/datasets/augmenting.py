@@ -2,8 +2,12 @@
 
 import csv
 import json
+import os
+import shutil
+import subprocess
 
 import nibabel as nib
+import pytest
 
 from tests.support import make_affine, noise, save
 from torchio_motion.datasets import augment
@@ -43,3 +47,15 @@ def rows(folder):
 def content(folder):
     files = [path for path in folder.rglob("*") if path.is_file()]
     return {path.relative_to(folder): path.read_bytes() for path in files}
+
+
+def validated(folder):
+    """The official validator's summary of a dataset, in which it must find no error."""
+    validator = shutil.which("bids-validator-deno")
+    if not validator:
+        pytest.skip("the BIDS validator is not installed")
+    environment = os.environ | {"DENO_NO_UPDATE_CHECK": "1"}
+    done = subprocess.run([validator, folder, "--json"], capture_output=True, env=environment)
+    report = json.loads(done.stdout)
+    assert [issue for issue in report["issues"]["issues"] if issue["severity"] == "error"] == []
+    return report["summary"]

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,7 +16,7 @@ import pytest
 import torch
 
 import torchio_motion as tm
-from tests.datasets.augmenting import content
+from tests.datasets.augmenting import content, validated
 from tests.support import SAMPLES, error, head_image, make_affine, noise, save
 from torchio_motion.cli import main
 from torchio_motion.datasets import augment
@@ -146,6 +147,28 @@ def test_a_dead_worker_costs_only_the_job_that_always_kills_it(tmp_path):
     assert results == {n: n for n in range(9) if n != 5}
 
 
+def test_a_job_leaves_the_threads_of_a_shared_worker_as_they_were():
+    def in_a_new_thread():
+        with ThreadPoolExecutor(1) as other:
+            return other.submit(torch.get_num_threads).result()
+
+    def counts():
+        return torch.get_num_threads(), in_a_new_thread()
+
+    usual = torch.get_num_threads()
+    torch.set_num_threads(3)
+    try:
+        with ThreadPoolExecutor(1) as worker:
+            assert worker.submit(_jobs._run_on_one_thread, counts).result() == (1, 3)
+            assert worker.submit(counts).result() == (3, 3)
+    finally:
+        torch.set_num_threads(usual)
+
+
+def test_a_worker_refuses_the_jobs_of_other_code():
+    assert "another version" in str(_jobs._run_with_code("older", int))
+
+
 @pytest.mark.slow
 def test_dask_gives_the_same_bytes_and_runs_the_study(root, tmp_path):
     distributed = pytest.importorskip("distributed")
@@ -162,16 +185,8 @@ def test_dask_gives_the_same_bytes_and_runs_the_study(root, tmp_path):
 
 @pytest.mark.slow
 def test_the_official_validator_accepts_the_derivative(root, tmp_path):
-    if not (validator := shutil.which("bids-validator-deno")):
-        pytest.skip("the BIDS validator is not installed")
     augment(root, tmp_path / "out", "train", copies=2)
-    environment = os.environ | {"DENO_NO_UPDATE_CHECK": "1"}
-    done = subprocess.run(
-        [validator, tmp_path / "out", "--json"], capture_output=True, env=environment
-    )
-    report = json.loads(done.stdout)
-    assert [issue for issue in report["issues"]["issues"] if issue["severity"] == "error"] == []
-    assert len(report["summary"]["subjects"]) == 4
+    assert len(validated(tmp_path / "out")["subjects"]) == 4
 
 
 def test_a_version_1_sidecar_of_augment_opens():

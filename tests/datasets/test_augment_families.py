@@ -1,16 +1,22 @@
 """Echoes, inversions and parts of one acquisition, and sequences from sidecars."""
 
 import json
-import os
-import shutil
-import subprocess
 from collections import defaultdict
 
 import numpy as np
 import pytest
 
 import torchio_motion as tm
-from tests.datasets.augmenting import AFFINE, SHAPE, content, put, run, sidecar_of, voxels
+from tests.datasets.augmenting import (
+    AFFINE,
+    SHAPE,
+    content,
+    put,
+    run,
+    sidecar_of,
+    validated,
+    voxels,
+)
 from tests.support import SAMPLES, error, make_affine, noise, save
 from torchio_motion.cli import main
 
@@ -248,9 +254,6 @@ def test_fallbacks_on_the_command_line(tmp_path, capsys):
 
 @pytest.mark.slow
 def test_the_official_validator_accepts_echoes_inversions_and_parts(tmp_path):
-    validator = shutil.which("bids-validator-deno")
-    if not validator:
-        pytest.skip("the BIDS validator is not installed")
     anat = tmp_path / "in/sub-1/anat"
     mp2rage = {
         "FlipAngle": 5,
@@ -267,8 +270,4 @@ def test_the_official_validator_accepts_echoes_inversions_and_parts(tmp_path):
         put(anat, f"sub-1_{name}.nii")
     outputs = run(tmp_path / "in", tmp_path / "out", "train", copies=2)
     assert [output.status for output in outputs] == ["written"] * 18
-    environment = os.environ | {"DENO_NO_UPDATE_CHECK": "1"}
-    command = [validator, tmp_path / "out", "--json"]
-    report = json.loads(subprocess.run(command, capture_output=True, env=environment).stdout)
-    assert [issue for issue in report["issues"]["issues"] if issue["severity"] == "error"] == []
-    assert report["summary"]["subjects"] == ["1"]
+    assert validated(tmp_path / "out")["subjects"] == ["1"]

@@ -4,6 +4,7 @@ import json
 import multiprocessing
 import os
 import threading
+import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -17,6 +18,7 @@ from tests.datasets.augmenting import AFFINE, SHAPE, content, put, rows, run, vo
 from tests.support import error, noise
 from torchio_motion._core.files import file_digest
 from torchio_motion.cli import main
+from torchio_motion.datasets import digests
 from torchio_motion.datasets.augmentation import _lock, _scan
 
 pytestmark = pytest.mark.filterwarnings("ignore::torchio_motion.MotionWarning")
@@ -293,12 +295,58 @@ def test_only_the_partial_files_of_a_runs_own_scans_are_cleared(tmp_path, out):
     assert left == [".partial-0123abcd-sub-2_desc-motion1.nii"]
 
 
-def test_the_lock_of_a_killed_run_is_taken_over(root, out, monkeypatch):
-    monkeypatch.setattr(_lock, "_ABANDONED_SECONDS", 0.1)
+def die_holding_the_lock(out):
+    with _lock.locked(out):
+        os._exit(1)
+
+
+def count_under_the_lock(out, barrier):
+    barrier.wait()
+    with _lock.locked(out):
+        count = int((out / "count").read_text())
+        time.sleep(0.02)
+        (out / "count").write_text(str(count + 1))
+
+
+@pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
+def test_runs_that_wait_on_a_dead_lock_take_it_one_by_one(out):
+    context = multiprocessing.get_context("fork")
+    killed = context.Process(target=die_holding_the_lock, args=(out,))
+    killed.start()
+    killed.join()
+    assert (out / _lock._NAME).exists()
+    (out / "count").write_text("0")
+    barrier = context.Barrier(4)
+    runs = [context.Process(target=count_under_the_lock, args=(out, barrier)) for _ in range(4)]
+    for process in runs:
+        process.start()
+    for process in runs:
+        process.join()
+    assert (out / "count").read_text() == "4"
+
+
+def test_no_leftover_lock_makes_a_run_wait_for_ever(root, out, monkeypatch):
+    monkeypatch.setattr(_lock, "_WAIT_SECONDS", 0.1)
     out.mkdir()
     (out / ".augment-lock").touch()
     assert len(run(root, out, "mod5")) == len(rows(out)) == 2
-    assert not (out / ".augment-lock").exists()
+    (out / _lock._NAME).touch()
+    with pytest.raises(tm.FileError, match="remove the file"):
+        run(root, out, "mod5")
+
+
+def test_copies_that_other_code_made_are_not_kept(root, out, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(digests, "code_digest", lambda: "older")
+        run(root, out, "mod5")
+    with pytest.warns(tm.MotionWarning) as caught:
+        assert run(root, out, "mod5", participants="1")[0].status == "replaced"
+    told = " ".join(str(warning.message) for warning in caught)
+    assert "1 copies are made again because another version" in told
+    assert "1 outputs that this run did not cover" in told
+    (root / "sub-2/anat/sub-2_T1w.nii").write_text("cut")
+    assert [output.status for output in run(root, out, "mod5")] == ["kept", "failed"]
+    assert content(out / "sub-2") == {}
 
 
 def test_a_lock_that_is_held_keeps_others_out(out):

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 _EXAMPLES = """examples:
   torchio-motion augment bids bids/derivatives/motion --recipe train --copies 3
+  torchio-motion augment bids for-fmriprep --recipe train --copies 3 --layout participants
   torchio-motion augment scans moved --recipe my.toml --dry-run
   torchio-motion augment bids out --recipe train --sidecars --phase-encode AP
   torchio-motion augment bids out --recipe mod5 --scheduler tcp://head-node:8786"""
@@ -34,6 +35,13 @@ def register(commands: Commands) -> None:
     add("output", type=Path, metavar="OUT_DIR", help="a new folder, or an earlier run's")
     add("--recipe", required=True, metavar="NAME", help=f"a file, or {', '.join(recipe_names())}")
     add("--copies", type=int, default=1, metavar="N", help="for each scan (default: 1)")
+    add(
+        "--layout",
+        choices=("derivative", "participants"),
+        default="derivative",
+        help="participants makes each copy its own participant, for fMRIPrep, MRIQC and pybids"
+        " (default: %(default)s)",
+    )
     add("--seed", type=int, default=0, help="default: 0")
     add("--suffix", nargs="+", default=(), help="such as T1w (default: anatomical images)")
     add("--sidecars", action="store_true", help="take each scan's sequence from its JSON file")
@@ -61,6 +69,7 @@ def _run(arguments: argparse.Namespace) -> int:
         arguments.output,
         arguments.recipe,
         copies=arguments.copies,
+        layout=arguments.layout,
         seed=arguments.seed,
         participants=arguments.participant_label,
         suffixes=arguments.suffix,

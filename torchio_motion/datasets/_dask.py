@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 from .._core.errors import MotionError, warn
 from .._core.extras import require
+from ..evaluation.segmentation.programs import Cancelled, cancelled_when
 
 if TYPE_CHECKING:
     from distributed import Client, Future
@@ -56,7 +57,7 @@ class Cluster:
             capacity = max(_FEWEST_JOBS, _JOBS_PER_THREAD * self._threads)
             for job in itertools.islice(waiting, max(capacity - len(running), 0)):
                 with self._talking():
-                    running[self._client.submit(call, job, pure=False)] = job
+                    running[self._client.submit(_until_cancelled, call, job, pure=False)] = job
             if not running:
                 return
             finished = [future for future in running if future.done()]
@@ -109,6 +110,17 @@ class Cluster:
         with self._talking():
             manager = self._client.get_metadata(["cluster-manager-info", "type"], default="")
         return bool(manager) and not manager.endswith("LocalCluster")
+
+
+def _until_cancelled(call: Callable[[_Job], object], job: _Job) -> object:
+    """Run a job on a worker. Dask only marks the task of a client that has gone, and runs it on."""
+    worker = require("distributed", "dask").get_worker()
+    task = worker.state.tasks[worker.get_current_task()]
+    try:
+        with cancelled_when(lambda: task.state == "cancelled"):
+            return call(job)
+    except Cancelled:
+        return MotionError("it was cancelled")
 
 
 @contextlib.contextmanager

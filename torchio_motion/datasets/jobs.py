@@ -4,13 +4,16 @@ One thread each keeps workers from competing, and makes a result the same wherev
 """
 
 import contextlib
+import functools
 import itertools
+import multiprocessing
 import os
+import signal
 import threading
-import time
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
+from multiprocessing.connection import Connection
 from typing import Any, TypeAlias, TypeVar
 
 import torch
@@ -18,6 +21,7 @@ from tqdm import tqdm
 
 from .._core import checks
 from .._core.errors import MotionError
+from .._core.version import code_digest
 from ._dask import connected
 
 __all__ = ["run_jobs"]
@@ -30,6 +34,7 @@ _DIED = "its worker died, perhaps out of memory"
 _PARENT_POLL_SECONDS = 0.2
 # So many jobs are handed out ahead, which keeps workers busy and memory bounded.
 _JOBS_PER_PROCESS = 2
+_THREAD_SETTING = threading.Lock()
 
 
 def run_jobs(
@@ -59,11 +64,12 @@ def run_jobs(
         outcomes: Iterator[_Outcome[_Job]]
         if scheduler:
             cluster = stack.enter_context(connected(scheduler))
-            outcomes = cluster.outcomes(jobs, _run_on_one_thread, _DIED)
+            call = functools.partial(_run_with_code, code_digest())
+            outcomes = cluster.outcomes(jobs, call, _DIED)
         elif processes > 1:
-            outcomes = _in_processes(jobs, processes)
+            outcomes = stack.enter_context(contextlib.closing(_in_processes(jobs, processes)))
         else:
-            outcomes = _in_this_process(jobs)
+            outcomes = ((job, _run_on_one_thread(job)) for job in jobs)
         yield from tqdm(outcomes, total=len(jobs), unit=unit, disable=not (progress and jobs))
 
 
@@ -73,28 +79,44 @@ def _usable_cores() -> int:
     return os.cpu_count() or 1
 
 
+def _run_with_code(digest: str, job: Callable[[], object]) -> object:
+    """Refuse to work for other code, whose outputs this worker would make and keep as its own."""
+    if digest != code_digest():
+        return MotionError(
+            "its worker has another version of torchio-motion; install the same one there, and"
+            " start the worker again"
+        )
+    return _run_on_one_thread(job)
+
+
 def _run_on_one_thread(job: Callable[[], object]) -> object:
     """The job's result, or its error as a `MotionError`, which can always be pickled."""
-    torch.set_num_threads(1)
     try:
-        return job()
+        with _one_thread():
+            return job()
     except MotionError as error:
         return MotionError(str(error))
     except Exception as error:
         return MotionError(f"{type(error).__name__}: {error}")
 
 
-def _in_this_process(jobs: Sequence[_Job]) -> Iterator[_Outcome[_Job]]:
-    for job in jobs:
-        threads = torch.get_num_threads()
-        try:
-            result = _run_on_one_thread(job)
-        finally:
-            torch.set_num_threads(threads)
-        yield job, result
+@contextlib.contextmanager
+def _one_thread() -> Iterator[None]:
+    """Limit torch in the calling thread alone, since a Dask worker also serves other people."""
+    with _THREAD_SETTING:
+        usual = torch.get_num_threads()
+        torch.set_num_threads(1)
+        # That also sets the count with which new threads start, so another thread sets it back.
+        other = threading.Thread(target=torch.set_num_threads, args=(usual,))
+        other.start()
+        other.join()
+    try:
+        yield
+    finally:
+        torch.set_num_threads(usual)
 
 
-def _in_processes(jobs: Sequence[_Job], processes: int) -> Iterator[_Outcome[_Job]]:
+def _in_processes(jobs: Sequence[_Job], processes: int) -> Generator[_Outcome[_Job], None, None]:
     waiting = iter(jobs)
     while True:
         suspects = yield from _until_a_worker_dies(waiting, processes)
@@ -112,7 +134,8 @@ def _until_a_worker_dies(
 ) -> Generator[_Outcome[_Job], None, list[_Job]]:
     """Yield outcomes, and return the jobs that were under way if a worker died."""
     running: dict[Future[object], _Job] = {}
-    pool = ProcessPoolExecutor(processes, initializer=_die_with_parent)
+    stop_signal, stop_sender = multiprocessing.Pipe(duplex=False)
+    pool = ProcessPoolExecutor(processes, initializer=_die_with_run, initargs=(stop_signal,))
     try:
         while True:
             room = _JOBS_PER_PROCESS * processes - len(running)
@@ -130,16 +153,25 @@ def _until_a_worker_dies(
                 except BrokenProcessPool:
                     return list(running.values())
                 yield running.pop(future), result
+    except BaseException:
+        # A pool would first finish the jobs that it has begun, which may take hours.
+        stop_sender.send_bytes(b"stop")
+        raise
     finally:
         pool.shutdown(cancel_futures=True)
+        stop_signal.close()
+        stop_sender.close()
 
 
-def _die_with_parent() -> None:
-    """Make a worker exit once its parent is gone, even if that was killed outright."""
+def _die_with_run(stop_signal: Connection) -> None:
+    """Make a worker exit once its parent says so or is gone, even if that was killed outright."""
 
     def watch(parent: int) -> None:
-        while os.getppid() == parent:
-            time.sleep(_PARENT_POLL_SECONDS)
+        with contextlib.suppress(OSError):
+            while os.getppid() == parent and not stop_signal.poll(_PARENT_POLL_SECONDS):
+                pass
         os._exit(1)
 
+    # Ctrl-C is the parent's to handle. Programs that a job starts would inherit `SIG_IGN`.
+    signal.signal(signal.SIGINT, lambda *_: None)
     threading.Thread(target=watch, args=(os.getppid(),), daemon=True).start()

@@ -15,8 +15,8 @@ class Output:
     Attributes:
         source: The scan, or a folder that cannot be read, relative to the input folder.
         path: The copy, relative to the output folder.
-        status: `"written"`, `"replaced"` (its input or recipe had changed), `"kept"` (it was
-            already done) or `"failed"`.
+        status: `"written"`, `"replaced"` (its input, its recipe or this package had changed),
+            `"kept"` (it was already done) or `"failed"`.
         error: The cause of a failure. It is empty otherwise.
     """
 
@@ -54,14 +54,17 @@ class Outcome:
         outputs: The copies.
         removed: The stale files that are gone.
         spared: The stale files that stay, because someone has changed them.
+        outdated: The number of copies that are made again because other code had made them.
     """
 
     outputs: list[Output] = field(default_factory=list)
     removed: list[Path] = field(default_factory=list)
     spared: list[Path] = field(default_factory=list)
+    outdated: int = 0
 
     def add(self, other: "Outcome") -> None:
         """Take in what another part did."""
         self.outputs.extend(other.outputs)
         self.removed.extend(other.removed)
         self.spared.extend(other.spared)
+        self.outdated += other.outdated

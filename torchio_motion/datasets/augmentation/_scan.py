@@ -9,10 +9,9 @@ import torch
 from ..._core.errors import FileError, ImageError, MotionError, collected_notes
 from ..._core.files import atomic_together, file_digest, json_text
 from ..._core.image_writing import write_image
-from ..._core.version import __version__
 from ...traces.writing import trajectory_text
 from ...transforms import FixedMotionTransform, TrajectoryMotion
-from ..digests import text_digest
+from ..digests import fingerprint_of
 from ..sidecars import describe, no_motion
 from ._families import Family, Signal
 from ._inputs import Source
@@ -112,13 +111,14 @@ class _Copy:
             raise failure
         outcome = self._planned_clearance() if dry else self._write(fingerprint)
         outcome.outputs = self._outputs("written" if statuses == {"written"} else "replaced")
+        outcome.outdated = sum(stored.is_outdated for stored in self._stored)
         return outcome
 
     def give_up(self, error: MotionError, dry: bool) -> Outcome:
         """Report a failure, and remove an earlier copy unless this run would have made the same."""
         outcome = Outcome(self._outputs("failed", str(error)))
         is_possible = self._source.signal.form != "phase"
-        if is_possible and all(stored.has_settings_of_run(self._seed) for stored in self._stored):
+        if is_possible and all(stored.has_settings_of_run for stored in self._stored):
             return outcome
         for stored in self._stored:
             try:
@@ -139,9 +139,9 @@ class _Copy:
         run = self._run
         digest, *partner_digest = self._source.digests
         metadata, *partner_metadata = self._source.metadata
-        own = (__version__, digest, metadata, run.recipe, run.recipe_digest, self._seed, run.ending)
+        own = (digest, metadata, run.recipe, run.recipe_digest, self._seed, run.ending)
         others = (*partner_digest, *partner_metadata, *self._motion.inputs_beside(self._source))
-        return text_digest(repr((*own, *others)))
+        return fingerprint_of(*own, *others)
 
     def _planned_clearance(self) -> Outcome:
         """Nothing is drawn in a dry run, so it goes by the kind of recipe."""

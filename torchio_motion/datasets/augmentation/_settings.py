@@ -5,6 +5,7 @@ from dataclasses import astuple, dataclass
 from pathlib import Path
 
 import numpy as np
+import torchio as tio
 
 from ..._core import checks
 from ..._core.files import file_digest
@@ -15,6 +16,7 @@ from ...transforms import MotionTransform, RandomHeadMotion
 from .. import bids
 from ..digests import seed_for, text_digest
 from ..sidecars import check_storable
+from ._participants import participant_stem
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,7 @@ class Run:
         root: The input folder.
         output: The output folder.
         is_bids: Whether `root` is a BIDS dataset.
+        layout: How the copies are named.
         transform: What each copy draws from.
         recipe: The name of that transform in sidecars and in the table.
         recipe_digest: It changes with any setting that changes the voxels.
@@ -85,6 +88,7 @@ class Run:
     root: Path
     output: Path
     is_bids: bool
+    layout: bids.Layout
     transform: MotionTransform
     recipe: str
     recipe_digest: str
@@ -101,6 +105,8 @@ class Run:
 
     def stem(self, scan: Path, copy: int) -> Path:
         """The path of a copy's files in the output folder, without an ending."""
+        if self.layout == "participants":
+            return participant_stem(scan, copy)
         return bids.derived_stem(scan, copy, self.is_bids)
 
     def image_path(self, scan: Path, copy: int) -> Path:
@@ -119,6 +125,9 @@ def recipe_digest(transform: MotionTransform, fallbacks: Fallbacks | None) -> st
     settings = [type(transform).__name__, transform.arguments(), fallbacks is not None]
     if transform.chance < 1:
         settings.append(transform.chance)
+    if "acquisition" not in transform.keywords():
+        # The motion is TorchIO's own.
+        settings.append(tio.__version__)
     acquisition = _acquisition_of(transform)
     if fallbacks is not None:
         settings.append(astuple(fallbacks))

@@ -14,16 +14,17 @@ from nibabel.spatialimages import HeaderDataError
 
 from ..._core.errors import FileError
 from ..._core.files import file_digest, read_json, remove, target_of_partial
+from ..digests import is_from_other_code
 from ..sidecars import KEY
 from ._outcome import Outcome, Status
+from ._participants import copies_by_person
 from ._settings import Run
 
 TRAJECTORY = "_trajectory.tsv"
 SIDECAR = ".json"
 _IMAGES = (".nii.gz", ".nii")
-_COPY_NAME = re.compile(
-    r"(.*(?:_desc-motion|Motion))([1-9][0-9]*)(_[^_]*?)??(\.nii\.gz|\.nii|\.json|_trajectory\.tsv)"
-)
+_ENDING = r"(\.nii\.gz|\.nii|\.json|_trajectory\.tsv)"
+_COPY_NAME = re.compile(r"(.*(?:_desc-motion|Motion))([1-9][0-9]*)(_[^_]*?)??" + _ENDING)
 _TRAJECTORY_START = b"# torchio-motion trajectory"
 _NIFTI_HEADER_BYTES = 348
 _WRITTEN_TYPES = ("float32", "complex64")
@@ -64,14 +65,15 @@ class StoredCopy:
         is_current = self._entry["fingerprint"] == fingerprint
         return "kept" if is_current and all(map(self._is_intact, self._listed)) else "replaced"
 
-    def has_settings_of_run(self, seed: int) -> bool:
-        """Whether the copy was made with this run's recipe, ending and, for it, `seed`."""
-        run = self._run
-        if not self.is_from_first_release:
-            return self._entry.get("settings") == run.digest
-        same_recipe = self._entry.get("recipe") == run.recipe
-        same_seed = self._entry.get("seed") == seed
-        return same_recipe and same_seed and self.path(run.ending) in self._listed
+    @property
+    def is_outdated(self) -> bool:
+        """Whether another state of this package made the copy."""
+        return bool(self._entry) and is_from_other_code(self._entry["fingerprint"])
+
+    @property
+    def has_settings_of_run(self) -> bool:
+        """Whether the copy was made with this run's code, recipe, seed and ending."""
+        return self._entry.get("settings") == self._run.digest and not self.is_outdated
 
     def clearance(self, rewritten: Iterable[Path] = ()) -> Outcome:
         """Say which files go with this copy, and which stay because someone has changed them.
@@ -142,19 +144,44 @@ def remove_partials(run: Run, scans: Iterable[Path]) -> None:
 
 def _files_of(run: Run, scans: Iterable[Path]) -> Iterator[tuple[Path, int, Path]]:
     """The scan, the copy's number and the path of each whole or partial file of these scans."""
+    if run.layout == "participants":
+        return _files_in_own_folders(run, scans)
+    return _files_side_by_side(run, scans)
+
+
+def _files_side_by_side(run: Run, scans: Iterable[Path]) -> Iterator[tuple[Path, int, Path]]:
     by_first_stem = {run.output / run.stem(scan, 1): scan for scan in scans}
-    for folder in {stem.parent for stem in by_first_stem}:
+    for name, path in _files_beside(by_first_stem):
+        found = _COPY_NAME.fullmatch(name)
+        if found is None:
+            continue
+        scan = by_first_stem.get(path.parent / f"{found[1]}1{found[3] or ''}")
+        if scan is not None:
+            yield scan, int(found[2]), path
+
+
+def _files_in_own_folders(run: Run, scans: Iterable[Path]) -> Iterator[tuple[Path, int, Path]]:
+    numbers = copies_by_person(run.output)
+    by_stem = {
+        run.output / run.stem(scan, number): (scan, number)
+        for scan in scans
+        for number in numbers.get(scan.parts[0], ())
+    }
+    for name, path in _files_beside(by_stem):
+        stem = path.parent / re.sub(f"{_ENDING}$", "", name)
+        if stem in by_stem:
+            yield *by_stem[stem], path
+
+
+def _files_beside(stems: Iterable[Path]) -> Iterator[tuple[str, Path]]:
+    """Each file in the folders of these stems, after the name that it has once it is whole."""
+    for folder in {stem.parent for stem in stems}:
         try:
             paths = list(folder.iterdir())
         except OSError:
             continue
         for path in paths:
-            found = _COPY_NAME.fullmatch((target_of_partial(path) or path).name)
-            if found is None:
-                continue
-            scan = by_first_stem.get(folder / f"{found[1]}1{found[3] or ''}")
-            if scan is not None:
-                yield scan, int(found[2]), path
+            yield (target_of_partial(path) or path).name, path
 
 
 def _start(path: Path) -> bytes:

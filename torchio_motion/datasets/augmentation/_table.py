@@ -10,13 +10,16 @@ from ..._core.errors import warn
 from ..._core.files import PARTIAL_PREFIX, read_json, target_of_partial, write_text
 from ...evaluation.tables import rows_as_text
 from .. import bids
+from ..digests import is_from_other_code
 from ..sidecars import KEY
+from . import _participants
 from ._finding import Selection
 from ._lock import locked
 from ._outcome import Outputs
 from ._settings import Run
 
 _NAME = "outputs.tsv"
+_SHARED_FILES = (_NAME, _participants.TABLE, _participants.TABLE_SIDECAR, *bids.DERIVATIVE_FILES)
 _LABEL_MAP = "a label map, which is left alone"
 # A sidecar's path, inode, size and time, which together change whenever it is replaced.
 _Version: TypeAlias = tuple[Path, int, int, int]
@@ -31,6 +34,11 @@ class _Row(NamedTuple):
     seed: int | None = None
     nrmse: float | None = None
     message: str = ""
+    is_outdated: bool = False
+
+
+# Whether other code made a copy depends on who asks, so the table does not store it.
+_COLUMNS = _Row._fields[:-1]
 
 
 def write_table(run: Run, selection: Selection, outputs: Outputs) -> None:
@@ -58,7 +66,10 @@ def write_table(run: Run, selection: Selection, outputs: Outputs) -> None:
         finished = [row for row in _finished_rows(run.output, known).values() if row is not None]
         finished = [row for row in finished if _place(row) not in failed]
         rows = sorted(unfinished + finished, key=_place)
-        write_text(table, rows_as_text([_Row._fields, *rows], "\t"))
+        cells = [row[: len(_COLUMNS)] for row in rows]
+        write_text(table, rows_as_text([_COLUMNS, *cells], "\t"))
+        if run.layout == "participants":
+            _participants.write_participants(run.output)
     _warn_of(sorted(finished, key=_place), run, selection, outputs)
 
 
@@ -66,6 +77,12 @@ def _warn_of(finished: list[_Row], run: Run, selection: Selection, outputs: Outp
     noted = [row.message for row in finished if row.message]
     if noted:
         warn(f"{len(noted)} outputs have warnings in outputs.tsv, such as: {noted[0]}")
+    outdated = [row.output for row in finished if row.is_outdated]
+    if outdated:
+        warn(
+            f"{len(outdated)} outputs that this run did not cover come from another version of"
+            f" torchio-motion, such as {outdated[0]}; run augment for their scans too"
+        )
     handled = {output.source for output in outputs}
     others = [row for row in finished if handled.isdisjoint(_lineage(Path(row.source)))]
     orphans = [
@@ -97,7 +114,7 @@ def _remove_shared_partials(folder: Path) -> None:
     """Only the lock's holder writes the shared files, so their partials are a killed run's."""
     for path in folder.glob(f"{PARTIAL_PREFIX}*"):
         target = target_of_partial(path)
-        if target is not None and target.name in (_NAME, *bids.DERIVATIVE_FILES):
+        if target is not None and target.name in _SHARED_FILES:
             with contextlib.suppress(OSError):
                 path.unlink()
 
@@ -151,6 +168,7 @@ def _finished_row(sidecar: Path, folder: Path) -> _Row | None:
             seed=entry["seed"],
             nrmse=entry["nrmse"],
             message="; ".join(entry["notes"]),
+            is_outdated=is_from_other_code(entry.get("fingerprint")),
         )
     except (AttributeError, KeyError, StopIteration, TypeError, ValueError):
         return None

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import get_args
 
 from ..._core import checks
 from ..._core.errors import FileError, MotionError, warn
@@ -17,6 +18,7 @@ from ._families import families
 from ._finding import Found, Selection, find
 from ._lock import locked
 from ._outcome import Outcome, Output, Outputs
+from ._participants import remove_empty_folders, warn_of_derivative_names
 from ._scan import ScanJob
 from ._settings import Fallbacks, Run, recipe_digest
 from ._stored import StoredCopy, carry_out, remove_partials, stored_copies
@@ -35,6 +37,7 @@ def augment(
     recipe: PathLike | MotionTransform,
     *,
     copies: int = 1,
+    layout: bids.Layout = "derivative",
     seed: int = 0,
     participants: Sequence[str] = (),
     suffixes: Sequence[str] = (),
@@ -60,6 +63,9 @@ def augment(
         recipe: A recipe's name or path, or one of this package's transforms. A copy that its `p`
             skips is written without motion.
         copies: The number of copies of each scan, up to 10,000.
+        layout: `"derivative"` puts a person's copies side by side, as `sub-01_desc-motion1_T1w`.
+            `"participants"` makes each copy a participant of a raw BIDS dataset, as
+            `sub-01motion1_T1w`, which suits fMRIPrep and MRIQC. It needs BIDS input.
         seed: The seed that, together with a scan's relative path, gives each copy its own seed.
         participants: The labels of the people to keep, with or without `sub-`. The default is all.
         suffixes: The suffixes to keep, such as `"T1w"`. The default is BIDS's anatomical images, or
@@ -83,7 +89,8 @@ def augment(
         the images that were left alone, and its `removed` are the stale files.
 
     Raises:
-        FileError: There are no scans, or the output folder is not one that may be written to.
+        FileError: There are no scans, or the output folder is not one that may be written to, or
+            has another layout.
         MotionError: A sidecar cannot hold the transform, as with a user's own compensation step, or
             the scheduler is dead or has no worker.
     """
@@ -100,6 +107,7 @@ def augment(
         root=root,
         output=Path(output).absolute(),
         is_bids=bids.is_bids(root),
+        layout=checks.choice("layout", layout, get_args(bids.Layout)),
         transform=transform,
         recipe=recipe_name,
         recipe_digest=recipe_digest(transform, fallbacks),
@@ -111,8 +119,11 @@ def augment(
     )
     _check_settings(run)
     _check_output(root, run.output)
+    bids.check_layout(run.output, run.layout)
     selection = Selection.of(participants, suffixes, run.is_bids)
     found = find(root, run.output, selection, run.is_bids)
+    if run.layout == "participants":
+        _check_participants(run, filter(selection.covers, found.scans))
     jobs, outcome = _jobs_and_failures(run, found, selection)
     if dry_run:
         for job in jobs:
@@ -122,8 +133,12 @@ def augment(
             outcome.add(done)
     outcome.add(_clear_label_maps(run, found.label_maps, dry_run))
     outputs = _as_outputs(run, outcome, found.label_maps)
-    if not dry_run:
-        write_table(run, selection, outputs)
+    if dry_run:
+        return outputs
+    if run.layout == "participants":
+        failed = [output.path for output in outputs if output.error]
+        remove_empty_folders(run.output, [*outputs.removed, *failed])
+    write_table(run, selection, outputs)
     return outputs
 
 
@@ -162,6 +177,15 @@ def _check_output(root: Path, output: Path) -> None:
         raise FileError(f"{output}: is not empty and was not written by augment; choose another")
 
 
+def _check_participants(run: Run, scans: Iterable[Path]) -> None:
+    if not run.is_bids:
+        raise FileError(
+            f"{run.root}: is not a BIDS dataset, so the layout participants cannot tell whose"
+            " scans these are; put them in folders such as sub-01/anat, or use the layout derivative"
+        )
+    warn_of_derivative_names(scans)
+
+
 def _jobs_and_failures(
     run: Run, found: Found, selection: Selection
 ) -> tuple[list[ScanJob], Outcome]:
@@ -194,11 +218,14 @@ def _run(
 ) -> Iterator[Outcome]:
     scans = [path for job in jobs for path in job.scans]
     with locked(run.output):
-        bids.start_derivative(run.root, run.output)
+        bids.start_derivative(run.root, run.output, run.layout)
     remove_partials(run, scans)
-    for job, result in run_jobs(jobs, workers, scheduler, progress, "scan"):
-        yield _failed(run, job.scans, str(result)) if isinstance(result, MotionError) else result
-    remove_partials(run, scans)
+    try:
+        for job, result in run_jobs(jobs, workers, scheduler, progress, "scan"):
+            is_failure = isinstance(result, MotionError)
+            yield _failed(run, job.scans, str(result)) if is_failure else result
+    finally:
+        remove_partials(run, scans)
 
 
 def _failed(run: Run, scans: Iterable[Path], cause: str) -> Outcome:
@@ -225,6 +252,11 @@ def _clear_label_maps(run: Run, label_maps: list[Path], dry: bool) -> Outcome:
 
 
 def _as_outputs(run: Run, outcome: Outcome, label_maps: list[Path]) -> Outputs:
+    if outcome.outdated:
+        warn(
+            f"{outcome.outdated} copies are made again because another version of torchio-motion"
+            " made them, whose results may differ"
+        )
     if outcome.spared:
         warn(
             f"{len(outcome.spared)} stale files are not removed, because they have been changed"

@@ -1,7 +1,8 @@
 """MRIQC's metrics in place of ours. The two are never mixed: a scan that it lacks has none."""
 
 from collections.abc import Sequence
-from typing import TypeAlias
+from pathlib import Path
+from typing import NamedTuple, TypeAlias
 
 from ..._core.errors import FileError, warn
 from ..._core.files import PathLike
@@ -9,10 +10,19 @@ from ...evaluation import read_mriqc
 from ...evaluation.metrics.ripple import PER_MILLE, ripple_added
 from ...evaluation.statistics import MAIN_METRICS, RIPPLE
 from ...evaluation.tables import plain
+from ._images import SavedImage
 from ._records import Record, blank_record
 from .design import Design, Group
 
-MriqcRows: TypeAlias = dict[str, dict[str, float]]
+
+class _Row(NamedTuple):
+    """The metrics of one scan, and the table that holds them."""
+
+    metrics: dict[str, float]
+    table: Path
+
+
+MriqcRows: TypeAlias = dict[str, _Row]
 
 
 def read_rows(paths: Sequence[PathLike]) -> MriqcRows:
@@ -29,12 +39,12 @@ def read_rows(paths: Sequence[PathLike]) -> MriqcRows:
                 f"{path}: replaces the metrics that an earlier table gave for {len(repeated)}"
                 f" scans, such as {repeated[0]}"
             )
-        rows |= table.to_dict("index")
+        rows |= {name: _Row(row, Path(path)) for name, row in table.to_dict("index").items()}
     return rows
 
 
 def with_mriqc(
-    design: Design, subjects: list[str], records: list[Record], rows: MriqcRows
+    design: Design, subjects: list[str], records: list[Record], rows: MriqcRows, output: Path
 ) -> list[Record]:
     """The records of a study, with their metrics replaced by those of `rows`."""
     ours = {(record["group"], record["subject"]): record for record in records}
@@ -43,23 +53,43 @@ def with_mriqc(
         if not records and not any(_row(rows, group, subject) for subject in subjects):
             continue
         for subject in subjects:
-            row = _row(rows, group, subject)
-            if row and group.kind != "still":
-                row = row | _added_ripple(row, _row(rows, design.still, subject))
             record = ours.get((group.name, subject), blank_record(group, subject)).copy()
-            record["metrics"] = {name: plain(value) for name, value in row.items()}
+            record["metrics"] = {}
             record["tissue_method"] = None
-            record["status"] = "done" if row else "missing"
-            record["error"] = "" if row else "not in the MRIQC tables"
+            row = _row(rows, group, subject)
+            if row is None:
+                record["status"] = "missing"
+                record["error"] = "not in the MRIQC tables"
+            elif _is_stale(row, group, subject, output):
+                record["status"] = "failed"
+                record["error"] = (
+                    f"{row.table}: is older than the last change of this image; run MRIQC again"
+                )
+            else:
+                metrics = row.metrics
+                still = _row(rows, design.still, subject)
+                if still is not None and group.kind != "still":
+                    metrics = metrics | _added_ripple(metrics, still.metrics)
+                record["metrics"] = {name: plain(value) for name, value in metrics.items()}
+                record["status"] = "done"
+                record["error"] = ""
             result.append(record)
     return result
 
 
-def _row(rows: MriqcRows, group: Group, subject: str) -> dict[str, float]:
-    for name in group.mriqc_names(subject):
+def _row(rows: MriqcRows, group: Group, subject: str) -> _Row | None:
+    saved_as = () if group.on_disk else (group.image_name(subject),)
+    for name in (*saved_as, *group.mriqc_names(subject)):
         if name in rows:
             return rows[name]
-    return {}
+    return None
+
+
+def _is_stale(row: _Row, group: Group, subject: str, output: Path) -> bool:
+    """Whether MRIQC measured a simulated image that has since got other voxels."""
+    if group.on_disk:
+        return False
+    return SavedImage(output, group, subject).is_newer_than(row.table.stat().st_mtime_ns)
 
 
 def _added_ripple(moved: dict[str, float], still: dict[str, float]) -> dict[str, float]:

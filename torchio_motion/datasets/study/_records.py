@@ -7,6 +7,7 @@ from typing import Literal, NotRequired, TypedDict, cast
 from ..._core import checks
 from ..._core.errors import FileError
 from ..._core.files import read_json
+from ..digests import is_from_other_code
 from .design import Group
 
 RECORD_VERSION = 2
@@ -93,3 +94,11 @@ def reusable_record(path: Path, fingerprint: str) -> Record | None:
     if record.get("fingerprint") != fingerprint or record["status"] != "done":
         return None
     return record
+
+
+def is_outdated(path: Path) -> bool:
+    """Whether there is a record that another state of this package made."""
+    try:
+        return is_from_other_code(read_json(path).get("fingerprint"))
+    except FileError:
+        return False

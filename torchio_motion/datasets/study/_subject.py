@@ -3,13 +3,16 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import torchio as tio
+
 from ..._core.errors import MotionError, collected_notes
-from ..._core.files import atomic, file_digest, json_text, shipped, write_text
-from ..._core.version import __version__
+from ..._core.files import file_digest, json_text, shipped, write_text
 from ...evaluation import StoredSegmenter
 from ...evaluation.segmentation import tissues
+from ...evaluation.segmentation.programs import check_cancelled
 from ...evaluation.segmentation.segmenters import describe_failure
-from ..digests import text_digest
+from ..digests import fingerprint_of, text_digest
+from ._images import SavedImage
 from ._measures import Measures
 from ._progress import STARTED, ProgressLog
 from ._records import RECORD_VERSION, Overlap, Record, blank_record, reusable_record
@@ -40,6 +43,7 @@ class SubjectJob:
         scans = self.scans()
         records = []
         for group in self.design.groups:
+            check_cancelled()
             name = group.scan_name(self.subject)
             self.log.tell(self.subject, group.name, name, STARTED)
             record, outcome = self._record(scans, group)
@@ -53,8 +57,11 @@ class SubjectJob:
 
     def image_path(self, group: Group) -> Path:
         """Where a simulated scan is saved."""
-        folder = self.output / "images" / f"sub-{self.subject}" / "anat"
-        return folder / f"{group.scan_name(self.subject)}.nii.gz"
+        return SavedImage(self.output, group, self.subject).path
+
+    def record_path(self, group: Group) -> Path:
+        """Where the record of a scan is kept."""
+        return self.output / "records" / f"{group.scan_name(self.subject)}.json"
 
     def records(self, result: list[Record] | Exception) -> list[Record]:
         """The job's result, or one failed record for each scan if the job as a whole failed."""
@@ -75,15 +82,21 @@ class SubjectJob:
             record["status"] = "missing"
             record["error"] = f"{origin.path(self.subject)} is absent"
             return record, "missing"
-        record["fingerprint"] = self._fingerprint(scans, group)
-        path = self.output / "records" / f"{record['name']}.json"
+        design = self.design
+        scan_fingerprint = self._fingerprint(scans, group)
+        method = (RECORD_VERSION, tissues.METHOD_VERSION, design.convention, design.masks)
+        record["fingerprint"] = fingerprint_of(scan_fingerprint, method)
+        path = self.record_path(group)
         earlier = reusable_record(path, record["fingerprint"])
         record = earlier or record
         setups = {tool: self._setup(tool, group) for tool in self.design.segmenters_of(group)}
         record["segmenters"] = _current_overlaps(record, setups)
-        image_is_current = earlier is not None and self.image_path(group).exists()
-        to_save = self.design.save_images and not group.on_disk and not image_is_current
-        if earlier and len(record["segmenters"]) == len(setups) and not to_save:
+        image = SavedImage(self.output, group, self.subject)
+        save = design.save_images
+        is_stale = not group.on_disk and not image.is_current(scan_fingerprint, save=save)
+        if is_stale:
+            image.discard()
+        elif earlier and len(record["segmenters"]) == len(setups):
             return record, "kept from an earlier run"
         with collected_notes() as notes:
             try:
@@ -91,13 +104,12 @@ class SubjectJob:
             except MotionError as error:
                 _fail(record, error)
                 return record, "failed"
-            if to_save:
-                with atomic(self.image_path(group)) as partial:
-                    measures.scan.volume.nifti().to_filename(partial)
+            if is_stale:
+                image.update(measures.scan.volume, scan_fingerprint, save=save)
             if not earlier:
                 _measure(measures, record)
             record["segmenters"] = {
-                tool: record["segmenters"].get(tool) or _overlap(measures, tool, setup)
+                tool: record["segmenters"].get(tool) or self._overlap(measures, group, tool, setup)
                 for tool, setup in setups.items()
             }
         record["notes"] = list(dict.fromkeys(record["notes"] + notes))
@@ -105,15 +117,36 @@ class SubjectJob:
         return record, _outcome(record)
 
     def _fingerprint(self, scans: SubjectScans, group: Group) -> str:
-        """A digest of all that a scan's measurements depend on."""
-        design = self.design
-        files = [scans.source(group), scans.source(design.still), scans.sidecar(group)]
-        digests = [file_digest(file) for file in files if file is not None and file.is_file()]
-        versions = (__version__, RECORD_VERSION, tissues.METHOD_VERSION)
-        settings = (group, design.convention, design.masks, design.seed)
+        """It stands for all that a scan's voxels depend on, and those of the still scan."""
+        files = [scans.source(group), scans.source(self.design.still), scans.sidecar(group)]
+        inputs = [file_digest(file) for file in files if file is not None and file.is_file()]
         if group.source == "population":
-            digests.append(file_digest(shipped("transforms") / f"{POPULATION_RECIPE}.toml"))
-        return text_digest(repr((versions, settings, digests)))
+            inputs.append(file_digest(shipped("transforms") / f"{POPULATION_RECIPE}.toml"))
+        if group.source == "torchio":
+            inputs.append(tio.__version__)
+        return fingerprint_of(group, self.design.seed, inputs)
+
+    def _overlap(self, measures: Measures, group: Group, tool: str, setup: str) -> Overlap:
+        entry = Overlap(setup=setup, error="")
+        try:
+            self._check_stored_result(group, tool)
+            measures.fill_overlap(tool, entry)
+        except Exception as error:
+            entry["error"] = describe_failure(error)
+        return entry
+
+    def _check_stored_result(self, group: Group, tool: str) -> None:
+        """Refuse a segmentation on disk that was made before its simulated scan last changed."""
+        segmenter = self.design.segmenters[tool]
+        if group.on_disk or not isinstance(segmenter, StoredSegmenter):
+            return
+        place = segmenter.path_of(group.scan_name(self.subject))
+        times = _modification_times(place)
+        image = SavedImage(self.output, group, self.subject)
+        if times and image.is_newer_than(max(times)):
+            raise MotionError(
+                f"{place}: is older than the last change of {image.path.name}; segment that again"
+            )
 
     def _setup(self, tool: str, group: Group) -> str:
         """What a stored Dice depends on, including the age of results on disk."""
@@ -134,7 +167,8 @@ def _modification_times(place: Path) -> list[int]:
     if not place.exists():
         return []
     files = [place, *sorted(place.rglob("*"))]
-    return [file.lstat().st_mtime_ns for file in files]
+    # A link to a result may be older than the result.
+    return [(file.stat() if file.exists() else file.lstat()).st_mtime_ns for file in files]
 
 
 def _current_overlaps(record: Record, setups: dict[str, str]) -> dict[str, Overlap]:
@@ -154,15 +188,6 @@ def _measure(measures: Measures, record: Record) -> None:
         return
     record["tissue_method"] = tissues.METHOD_VERSION
     record["line_errors"] = measures.line_errors()
-
-
-def _overlap(measures: Measures, tool: str, setup: str) -> Overlap:
-    entry = Overlap(setup=setup, error="")
-    try:
-        measures.fill_overlap(tool, entry)
-    except Exception as error:
-        entry["error"] = describe_failure(error)
-    return entry
 
 
 def _fail(record: Record, error: Exception) -> None:

@@ -10,6 +10,7 @@ from ...evaluation import Segmenter
 from ...evaluation.metrics.tissue import Convention
 from ...evaluation.pairs import Masks
 from ...evaluation.segmentation.external import fill
+from ..bids import valid_label
 
 __all__ = ["Design"]
 
@@ -51,6 +52,10 @@ class Group:
     def scan_name(self, subject: str) -> str:
         """What a subject's scan is called in records, messages and stored segmentations."""
         return fill(self.scan, {"subject": subject})
+
+    def image_name(self, subject: str) -> str:
+        """What a simulated scan is called on disk, where BIDS allows only letters and digits."""
+        return f"sub-{valid_label(subject)}_acq-{valid_label(self.name)}_T1w"
 
     def mriqc_names(self, subject: str) -> tuple[str, str]:
         """What the scan may be called in MRIQC's tables, whose names end in the BIDS suffix."""

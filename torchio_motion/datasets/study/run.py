@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -9,11 +10,15 @@ from ..._core import checks
 from ..._core.errors import FileError, MotionError, warn
 from ..._core.extras import require
 from ..._core.files import PathLike
+from ...evaluation import CommandSegmenter
 from ...evaluation.pairs import MASKS, Masks
+from ...evaluation.segmentation.programs import command_line
+from ..bids import valid_label
 from ..jobs import run_jobs
+from ._images import describe_images
 from ._mriqc import read_rows, with_mriqc
 from ._progress import shown_progress
-from ._records import Record
+from ._records import Record, is_outdated
 from ._report import write_report
 from ._results import Study, load_study, save_records, study_of
 from ._subject import SubjectJob
@@ -37,7 +42,8 @@ def run_study(
 ) -> Study:
     """Compare real with simulated nodding over a dataset, and write tables and a report.
 
-    A rerun computes only what is missing, failed, changed or measured by another tissue method.
+    A rerun computes only what is missing, failed, changed or made by another version of this
+    package. The command of each program that the definition names is printed before it runs.
 
     Each person's scans are simulated, measured and segmented as the definition says. A scan that
     fails is listed in the results, with a warning, and the rest go on.
@@ -84,10 +90,13 @@ def run_study(
     jobs = []
     if root is not None:
         folder = Path(root).absolute()
+        design = _with_logs(design, output.absolute() / "logs")
         jobs = [SubjectJob(design, folder, output.absolute(), label) for label in labels]
+        _announce(design, jobs)
     records = _run(jobs, output.absolute(), workers, scheduler, progress)
+    describe_images(output)
     if mriqc:
-        records = with_mriqc(design, labels, records, rows)
+        records = with_mriqc(design, labels, records, rows, output)
     study = study_of(records)
     save_records(output, records)
     write_report(output, design, study, records, jobs, from_mriqc=bool(mriqc))
@@ -135,6 +144,29 @@ def _fitting_design(root: PathLike | None) -> str:
         if read_design(name).subjects_in(root):
             return f". Its layout is that of the study {name}: give that name instead"
     return ""
+
+
+def _with_logs(design: Design, folder: Path) -> Design:
+    """Give each program a folder for the logs of its failures."""
+    segmenters = dict(design.segmenters)
+    for tool, segmenter in design.segmenters.items():
+        if isinstance(segmenter, CommandSegmenter):
+            segmenters[tool] = dataclasses.replace(segmenter, logs=folder / valid_label(tool))
+    return dataclasses.replace(design, segmenters=segmenters)
+
+
+def _announce(design: Design, jobs: list[SubjectJob]) -> None:
+    """Say what is about to run. This process does so, since a worker's output may go unseen."""
+    for tool, segmenter in design.segmenters.items():
+        if isinstance(segmenter, CommandSegmenter):
+            command = command_line(segmenter.arguments)
+            print(f"The segmenter {tool!r} runs: {command}", file=sys.stderr, flush=True)
+    outdated = sum(is_outdated(job.record_path(group)) for job in jobs for group in design.groups)
+    if outdated:
+        warn(
+            f"{outdated} scans are simulated, measured and segmented again because another version"
+            " of torchio-motion made their records, whose results may differ"
+        )
 
 
 def _run(

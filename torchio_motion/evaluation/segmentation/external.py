@@ -1,26 +1,21 @@
 """Segmentations that another program makes, now or earlier."""
 
-import contextlib
-import os
 import re
-import signal
-import subprocess
+import shutil
 import tempfile
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..._core import checks
 from ..._core.errors import MotionError
-from ..._core.files import PathLike
+from ..._core.files import PathLike, atomic, remove
 from ..._core.volumes import Volume, as_volume
 from .cortex import TOOLS, Tool, cortex_volume
+from .programs import command_line, run_program
 from .segmenters import Segmenter, check_labels
 
 __all__ = ["CommandSegmenter", "StoredSegmenter", "fill"]
-
-# An error quotes so many characters of what the program printed last.
-_QUOTED_LENGTH = 200
 
 
 @dataclass(frozen=True)
@@ -28,7 +23,9 @@ class CommandSegmenter(Segmenter):
     """A segmenter that runs another program, without a shell.
 
     The scan and the program's results are kept in a temporary folder, which is then removed. A call
-    raises `MotionError` if the program cannot start, fails or times out.
+    raises `MotionError` if the program cannot start, fails or times out. The error then names a
+    file with all that the program printed. The program and its children never outlive the call,
+    even if this process is killed.
 
     Args:
         arguments: The command as a list of words. `{input}` stands for the scan as NIfTI,
@@ -36,6 +33,8 @@ class CommandSegmenter(Segmenter):
         tool: One of `read_cortex`'s tools, to find the cortex in `{output}` or `{folder}`.
         timeout: The time in seconds after which the program and its children are stopped.
         labels: The labels to merge into one mask, if there is no `tool`.
+        logs: The folder for the log of a call that fails, which is named after the scan. By default
+            it is a new folder among the system's temporary files.
 
     Raises:
         MotionError: `arguments` is not a list, or both `tool` and `labels` are given.
@@ -45,6 +44,7 @@ class CommandSegmenter(Segmenter):
     tool: Tool | None = None
     timeout: float = 3600
     labels: Sequence[int] | None = None
+    logs: PathLike | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.arguments, list | tuple) or not self.arguments:
@@ -61,10 +61,28 @@ class CommandSegmenter(Segmenter):
             volume.nifti().to_filename(source)
             places = {"input": source, "output": output, "folder": folder}
             command = [fill(str(word), places) for word in self.arguments]
-            _run(command, Path(scratch, "log"), self.timeout)
-            if self.tool and not output.exists():
-                return _read(folder, self.tool)
-            return _read(output, self.tool)
+            log = Path(scratch, "log")
+            try:
+                run_program(command, Path(scratch), log, self.timeout)
+                found = _read(folder if self.tool and not output.exists() else output, self.tool)
+            except MotionError as error:
+                kept = self._keep(log, command, name)
+                raise type(error)(f"{error}; the whole log is {kept}") from None
+        if self.logs is not None:
+            remove(self._log_path(name))
+        return found
+
+    def _keep(self, log: Path, command: Sequence[str], name: str) -> Path:
+        """Copy a log to where it stays, below its command."""
+        kept = self._log_path(name)
+        with atomic(kept) as partial, partial.open("wb") as target, log.open("rb") as source:
+            target.write(f"$ {command_line(command)}\n".encode())
+            shutil.copyfileobj(source, target)
+        return kept
+
+    def _log_path(self, name: str) -> Path:
+        folder = tempfile.mkdtemp(prefix="torchio-motion-") if self.logs is None else self.logs
+        return Path(folder, f"{Path(name).name}.log")
 
 
 @dataclass(frozen=True)
@@ -112,40 +130,6 @@ def fill(template: str, values: Mapping[str, object]) -> str:
         return str(values[key]) if key in values else placeholder[0]
 
     return re.sub(r"\{(\w+)\}", replacement, template)
-
-
-def _run(command: list[str], log: Path, timeout: float) -> None:
-    """Run a program to its end, with all that it prints going to the file `log`."""
-    program = command[0]
-    with log.open("wb") as stream:
-        try:
-            process = subprocess.Popen(
-                command,
-                stdin=subprocess.DEVNULL,
-                stdout=stream,
-                stderr=stream,
-                start_new_session=True,
-            )
-        except OSError as error:
-            raise MotionError(f"{program} cannot be run ({error.strerror})") from None
-    try:
-        code = process.wait(timeout)
-    except subprocess.TimeoutExpired:
-        raise MotionError(f"{program} timed out after {timeout:g} s") from None
-    finally:
-        if process.poll() is None:
-            _stop_with_children(process)
-    if code:
-        printed = log.read_text(errors="replace").strip()
-        last_line = printed.rpartition("\n")[2]
-        raise MotionError(f"{program} exited with {code}: {last_line[-_QUOTED_LENGTH:]}")
-
-
-def _stop_with_children(process: subprocess.Popen[bytes]) -> None:
-    with contextlib.suppress(AttributeError, OSError):  # Windows has no process groups
-        os.killpg(process.pid, signal.SIGKILL)
-    process.kill()
-    process.wait()
 
 
 def _check_tool(tool: Tool | None, labels: Sequence[int] | None) -> None:
