@@ -181,7 +181,7 @@ def _check_participants(run: Run, scans: Iterable[Path]) -> None:
     if not run.is_bids:
         raise FileError(
             f"{run.root}: is not a BIDS dataset, so the layout participants cannot tell whose"
-            " scans these are; put them in folders such as sub-01/anat, or use the layout derivative"
+            " scans these are; put them in folders like sub-01/anat, or use the layout derivative"
         )
     warn_of_derivative_names(scans)
 
