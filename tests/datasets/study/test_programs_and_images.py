@@ -56,6 +56,7 @@ def eventually(condition, seconds):
     return condition()
 
 
+@pytest.mark.slow
 def test_a_command_is_printed_and_its_whole_log_kept(tmp_path, capsys):
     code = "print(*range(5000)); exit(3)"
     study = tm.datasets.run_study(*study_in(tmp_path, STILL + program(code)))

@@ -67,9 +67,10 @@ def test_a_monai_network_in_windows(image):
         ("", "no such file"),
     ],
 )
-def test_commands_that_fail(image, code, cause):
+def test_commands_that_fail(tmp_path, image, code, cause):
     with pytest.raises(tm.MotionError, match=cause):
-        ev.CommandSegmenter([sys.executable, "-c", code], timeout=1.5)(image)
+        ev.CommandSegmenter([sys.executable, "-c", code], timeout=1.5, logs=tmp_path)(image)
+    assert (tmp_path / "image.log").read_text().startswith("$ ")
 
 
 @pytest.mark.parametrize("labels", [["3"], {3, 42}, [], [0.5]])
