@@ -73,7 +73,7 @@ def run_commands(page: Path) -> str:
 if __name__ == "__main__":
     if len(sys.argv) != 3:
         sys.exit(__doc__)
-    page, head = map(Path, sys.argv[1:])
+    page, head = (Path(argument).resolve() for argument in sys.argv[1:])
     os.environ |= {"MPLBACKEND": "agg", "OMP_NUM_THREADS": "1"}
     with contextlib.redirect_stdout(sys.stderr):
         count = run_python(page)

@@ -136,6 +136,7 @@ def test_no_option_of_trajectory_loads_torch(tmp_path):
         pytest.param("import torchio_motion", id="pickle imports torchio"),
     ],
 )
+@pytest.mark.slow
 def test_torchio_finds_our_transforms_after_a_plain_import(imports, tmp_path):
     still = tio.Subject(t1=make_image(noise(1, 6, 200, 6), np.eye(4)))
     stored = pickle.dumps(tm.NodMotion(2)(still))
@@ -145,6 +146,7 @@ def test_torchio_finds_our_transforms_after_a_plain_import(imports, tmp_path):
     loaded_by(imports, FIND_HISTORY.format(path=os.fspath(path)))
 
 
+@pytest.mark.slow
 def test_torchio_can_be_looked_for_and_keeps_its_own_loader():
     loaded = loaded_by(
         "import importlib.util, pkgutil, torchio_motion",
@@ -158,6 +160,7 @@ def test_torchio_can_be_looked_for_and_keeps_its_own_loader():
     assert "torchio_motion.transforms" in loaded
 
 
+@pytest.mark.slow
 def test_two_threads_can_import_torchio_and_our_transforms():
     loaded_by(IMPORT_IN_TWO_THREADS)
 

@@ -132,6 +132,7 @@ def test_a_missing_extra_is_one_line(refused, tmp_path, monkeypatch):
     assert 'pip install "torchio-motion[demo]"' in refused("demo", "--output", tmp_path)
 
 
+@pytest.mark.slow
 def test_demo_on_an_image(run, head, tmp_path):
     save(tmp_path / "head.nii", *head)
     printed = run("demo", "--image", tmp_path / "head.nii", "--output", tmp_path / "demo").out

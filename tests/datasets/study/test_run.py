@@ -185,6 +185,7 @@ def test_the_wrong_definition_names_the_right_one(flat, tmp_path):
         tm.datasets.run_study("mr-art", flat, tmp_path / "out")
 
 
+@pytest.mark.slow
 def test_the_still_masks_can_serve_both_scans(small):
     definition, root, out = small
     own = tm.datasets.run_study(*small).metrics
@@ -213,6 +214,7 @@ def test_a_released_record_opens_whole_and_is_measured_again(small, capsys):
     assert not (out / "dice.tsv").exists()
 
 
+@pytest.mark.slow
 def test_a_new_tissue_method_alone_makes_records_stale(small, monkeypatch):
     tm.datasets.run_study(*small)
     monkeypatch.setattr(tissues, "METHOD_VERSION", 99)
