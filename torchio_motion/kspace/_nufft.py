@@ -107,7 +107,7 @@ class _Sample(torch.autograd.Function):
 
 def nufft(volume: torch.Tensor, points: torch.Tensor, backend: Backend) -> torch.Tensor:
     """The spectrum of a complex volume at `(M, 3)` frequencies."""
-    samples = _Sample.apply(volume, points, _maker(points, backend))  # type: ignore[no-untyped-call]
+    samples = _Sample.apply(volume, points, _maker(points, backend))  # type: ignore[no-untyped-call, unused-ignore]
     return cast("torch.Tensor", samples)
 
 
