@@ -67,6 +67,7 @@ def cjv_with_noise(sd):
     return cjv(as_image(with_noise(voxels(), sd)))
 
 
+@pytest.mark.slow
 def test_the_tissues_match_the_templates_own_maps():
     labels = ev.segment_tissues(template().t1).labels
     assert ev.dice(labels == 3, template().wm) > 0.88
@@ -102,6 +103,7 @@ def test_ripple_stays_in_white_matter_and_counts_in_full():
     assert deviation == pytest.approx(120 * np.sin(np.pi / 4), rel=0.15)
 
 
+@pytest.mark.slow
 def test_storage_scale_and_offset_do_not_matter():
     data = torch.tensor(with_noise(voxels(), 0.02) * (voxels() > 0.05))[None].float()
     expected = cjv(as_image(data[0]))
