@@ -3,14 +3,14 @@
 Enter the release's commit in `cases.py`. Then run this from a checkout of that commit, so that it
 imports that package:
 
-    PYTHONPATH=/path/to/this/checkout python -m tests.release.record
+    PYTHONPATH=/path/to/this/checkout python -m tests.release.record COMMIT
 """
 
 import contextlib
 import json
 import pickle
 import shutil
-import subprocess
+import sys
 import tempfile
 import warnings
 import zipfile
@@ -24,7 +24,7 @@ from tests.release import cases, surface
 from torchio_motion.cli import main as command
 
 CHECKOUT = Path(tm.__file__).parents[1]
-RELEASE = subprocess.check_output(["git", "rev-parse", "HEAD"], cwd=CHECKOUT, text=True)[:7]
+RELEASE = sys.argv[-1]
 STORED = cases.STORED / RELEASE
 EFFECTS = ["compensation", "deformation", "field"]
 TORCHIO = ["exclude", "include", "p", "targets"]
@@ -133,8 +133,8 @@ def record_runs(folder, files):
 
 
 def main():
-    if RELEASE not in cases.CASES:
-        raise SystemExit(f"{tm.__file__} is not a release: see this file's docstring")
+    if RELEASE not in cases.CASES or cases.STORED.is_relative_to(CHECKOUT):
+        raise SystemExit(f"{tm.__file__} is not the release {RELEASE}: see this file's docstring")
     warnings.simplefilter("error", tm.MotionWarning)
     STORED.mkdir(exist_ok=True)
     record_surface()

@@ -11,6 +11,7 @@ import pytest
 import torch
 
 import torchio_motion as tm
+from tests.release.cases import SMALL_STUDY
 from tests.support import ROOT, SAMPLES, head_image, save, wander
 from torchio_motion import evaluation as ev
 from torchio_motion.cli import main
@@ -19,15 +20,6 @@ from torchio_motion.evaluation.segmentation import tissues
 
 pytestmark = pytest.mark.filterwarnings("ignore::torchio_motion.MotionWarning")
 SUBJECTS = ("<b>x", "=1+1")
-SMALL_STUDY = """version = 2
-[groups.Still]
-kind = "still"
-path = "sub-{subject}/anat/sub-{subject}_acq-standard_T1w.nii.gz"
-[groups.Mod5]
-kind = "Mod"
-nods = 5
-nod = { nod_duration = 8 }
-"""
 
 
 def outcomes(capsys):

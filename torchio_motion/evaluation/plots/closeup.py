@@ -111,7 +111,7 @@ class Closeup:
         """Draw the whole slice, with a mark around the part that `draw_detail` enlarges."""
         self._show(axes, self._slice(volume), self.window, self.frame)
         left, right, bottom, top = self._detail()
-        rectangle = require("matplotlib.patches", "demo").Rectangle
+        rectangle = require("matplotlib.patches", "evaluation").Rectangle
         size = (right - left, top - bottom)
         axes.add_patch(rectangle((left, bottom), *size, fill=False, color=_MARK_COLOUR, lw=0.8))
 

@@ -23,7 +23,7 @@ _DPI = 110
 
 def new_figure(width: float, height: float) -> Figure:
     """An empty matplotlib figure, sized in inches, that notebooks show as a picture."""
-    figures = require("matplotlib.figure", "demo")
+    figures = require("matplotlib.figure", "evaluation")
     figure: Figure = figures.Figure((width, height), layout="constrained")
     # Notebooks look for this method on figures that pyplot does not manage.
     vars(figure)["_repr_png_"] = _Png(figure)
