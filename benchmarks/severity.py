@@ -12,7 +12,7 @@ import numpy as np
 import torch
 
 import torchio_motion as tm
-from torchio_motion.transforms.severity_scale import error_of, relative_error
+from torchio_motion.transforms.drawing.severity import error_of, relative_error
 
 SEVERITIES = (0.2, 0.5, 0.8)
 LARGEST_SPAN = 15  # degrees and mm

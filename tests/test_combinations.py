@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 import torchio_motion as tm
 from tests.support import Blobs, error, make_affine, save
 from torchio_motion.cli import main
-from torchio_motion.transforms.torchio_base import make_image
+from torchio_motion.transforms.torchio.images import make_image
 
 monai = pytest.importorskip("monai")
 

@@ -35,7 +35,7 @@ MODULES = [
     pytest.param(TRAINER, marks=pytest.mark.slow),
 ]
 # These only fill in TorchIO's own hooks, which TorchIO documents.
-HOOK_CLASSES = ("TorchIO1Transform", "TorchIO2Transform")
+HOOKS = ("__call__", "forward", "make_params", "apply_transform")
 
 
 def exports(module_name):
@@ -117,8 +117,9 @@ def members(kind):
     """The public methods and properties that a class has from this package, inherited ones too."""
     found = {}
     for base in reversed(kind.__mro__):
-        if is_ours(base) and base.__name__ not in HOOK_CLASSES:
-            own = vars(base).items()
+        if is_ours(base):
+            hooks = HOOKS if base.__name__ == "MotionTransform" else ()
+            own = [(name, member) for name, member in vars(base).items() if name not in hooks]
             found |= {name: member for name, member in own if is_new(member, found.get(name))}
     for name, member in found.items():
         if name.startswith("_") and name != "__call__":

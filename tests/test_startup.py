@@ -15,7 +15,7 @@ import torchio as tio
 
 import torchio_motion as tm
 from tests.support import SAMPLES, noise, save
-from torchio_motion.transforms.torchio_base import make_image
+from torchio_motion.transforms.torchio.images import make_image
 
 HEAVY = {"torch", "torchio", "SimpleITK", "numba"}
 SLOW = {"nibabel", "pandas", "matplotlib", "scipy.linalg", "scipy.special", "scipy.sparse"}

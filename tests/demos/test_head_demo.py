@@ -10,7 +10,7 @@ from torchio_motion.cli import main
 from torchio_motion.demos._head_picture import draw_scans
 from torchio_motion.demos._head_scans import HeadScans
 from torchio_motion.evaluation import report_parts
-from torchio_motion.transforms.torchio_base import VERSION
+from torchio_motion.transforms.torchio.images import VERSION
 
 pytest.importorskip("matplotlib")
 pytest.importorskip("nilearn")

@@ -8,7 +8,7 @@ import torchio_motion as tm
 from tests.images.made_up import OBLIQUE, dicom, itk, nifti, voxels
 from tests.support import SAMPLES, make_affine
 from torchio_motion._core.images import read_image, sidecar_path
-from torchio_motion.transforms.torchio_base import VERSION, affine_of
+from torchio_motion.transforms.torchio.images import VERSION, affine_of
 
 DATA = voxels(9, 40, 7)
 NODS = ("--nods", 3, "--nod-duration", 20)

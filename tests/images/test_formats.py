@@ -13,7 +13,7 @@ from tests.images.made_up import OBLIQUE, itk, nifti, voxels
 from tests.support import error, make_affine
 from torchio_motion._core.image_writing import write_image
 from torchio_motion._core.images import read_image, sidecar_path
-from torchio_motion.transforms.torchio_base import VERSION, affine_of
+from torchio_motion.transforms.torchio.images import VERSION, affine_of
 
 SHAPE = (9, 40, 7)
 NODS = ("--nods", 3, "--nod-duration", 20)

@@ -10,7 +10,7 @@ import torchio as tio
 import torchio_motion as tm
 from tests.images.made_up import OBLIQUE, nifti, voxels
 from tests.support import wander
-from torchio_motion.transforms.torchio_base import make_image
+from torchio_motion.transforms.torchio.images import make_image
 
 NODS = ("--nods", 3, "--nod-duration", 20)
 

@@ -9,7 +9,7 @@ from omegaconf import OmegaConf
 
 import torchio_motion as tm
 from tests.support import make_affine, noise, wander
-from torchio_motion.transforms.torchio_base import VERSION, make_image
+from torchio_motion.transforms.torchio.images import VERSION, make_image
 
 TRANSFORMS = {
     "nods": lambda: tm.NodMotion(3, nod_duration=20, p=0.9, targets=True, include=["t1"]),

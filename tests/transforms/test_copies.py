@@ -1,6 +1,5 @@
 """The transforms make their own copy in place of TorchIO's, with the same guarantees."""
 
-import gc
 import pickle
 
 import nibabel as nib
@@ -10,7 +9,7 @@ import torch
 import torchio as tio
 
 import torchio_motion as tm
-from torchio_motion.transforms.torchio_base import VERSION, make_image
+from torchio_motion.transforms.torchio.images import VERSION, make_image
 
 SLOW_NODS = {"num_nods": 2, "nod_duration": 40}
 
@@ -99,14 +98,3 @@ def test_the_copy_option_survives_a_call_an_error_and_a_pickle(copy, voxels):
     assert pickle.loads(pickle.dumps(transform)).copy is copy
     if VERSION == 1:
         assert result.history[0].copy is copy
-
-
-@pytest.mark.parametrize("enabled", [True, False])
-def test_writing_history_leaves_the_garbage_collector_as_it_was(enabled):
-    if not enabled:
-        gc.disable()
-    try:
-        tm.TrajectoryMotion().arguments()
-        assert gc.isenabled() is enabled
-    finally:
-        gc.enable()

@@ -11,7 +11,7 @@ import torchio as tio
 import torchio_motion as tm
 from tests.support import error, make_affine, noise, wander
 from torchio_motion.transforms import PopulationNodMotion, RandomBaselineMotion
-from torchio_motion.transforms.torchio_base import make_image
+from torchio_motion.transforms.torchio.images import make_image
 
 AFFINE = make_affine((12, 1, 14), (4, -7, 3))
 DATA = noise(1, 8, 200, 6)

@@ -7,7 +7,7 @@ import torchio as tio
 
 import torchio_motion as tm
 from tests.support import error, head_image, make_affine, noise, wander
-from torchio_motion.transforms.torchio_base import make_image
+from torchio_motion.transforms.torchio.images import make_image
 
 AFFINE = make_affine((1, 1.5, 2), (4, -7, 3), (10, 20, -5))
 SCAN = (40, 96, 30)

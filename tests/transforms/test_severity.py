@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 import torchio_motion as tm
 from tests.support import error, head_image, register
-from torchio_motion.transforms.severity_scale import relative_error
-from torchio_motion.transforms.torchio_base import make_image
+from torchio_motion.transforms.drawing.severity import relative_error
+from torchio_motion.transforms.torchio.images import make_image
 
 KINDS = ["nod", "shake", "step", "drift", "tremor"]
 AIMED_AT_HALF = 0.3 * 0.5**1.5

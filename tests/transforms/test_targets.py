@@ -10,7 +10,7 @@ import torchio as tio
 
 import torchio_motion as tm
 from tests.support import error, head_image, make_affine, noise, wander
-from torchio_motion.transforms.torchio_base import VERSION, make_image
+from torchio_motion.transforms.torchio.images import VERSION, make_image
 
 AFFINE = make_affine((9, 6, 8))
 
@@ -105,3 +105,87 @@ def test_compose_fills_the_places_that_a_dictionary_brings():
     result = pipeline({"t1": still, "t1_clean": None, "t1_motion": None})
     assert torch.equal(result["t1_clean"], still.flip(2))
     assert result["t1_motion"]["applied"]
+
+
+def in_torchio(transform, entries):
+    """The result's entries, from those of a sample whose tensors are images."""
+    images = {
+        name: make_image(value, AFFINE) for name, value in entries.items() if torch.is_tensor(value)
+    }
+    result = transform(tio.Subject(**(entries | images)))
+    names = result if VERSION == 1 else [*result.images, *result.metadata]
+    found = {name: getattr(result, name) for name in names}
+    return {name: getattr(value, "data", value) for name, value in found.items()}
+
+
+def in_monai(transform, entries):
+    pytest.importorskip("monai")
+    keys = [name for name, value in entries.items() if torch.is_tensor(value)]
+    return tm.monai.RandHeadMotiond(keys, motion=transform).set_random_state(0)(entries)
+
+
+each_adapter = pytest.mark.parametrize("run", [in_torchio, in_monai])
+STILL = noise(1, 16, 30, 20)
+
+
+@each_adapter
+@pytest.mark.parametrize("own", [{"t1_clean": STILL + 1}, {"t1_motion": "mild"}])
+def test_the_users_own_entries_are_never_replaced(run, own):
+    with pytest.raises(tm.MotionError, match=f"replace the sample's own {next(iter(own))!r}"):
+        run(motion(p=0), {"t1": STILL, **own})
+    result = run(motion(target_suffixes=("_still", "_truth")), {"t1": STILL, **own})
+    assert torch.equal(result["t1_still"], STILL)
+    assert result["t1_truth"]["applied"]
+    assert result.get("t1_motion", "mild") == "mild"
+    assert torch.equal(run(tm.RandomHeadMotion(), result)["t1_still"], STILL)
+
+
+@each_adapter
+def test_the_users_own_clean_image_moves_like_any_other(run):
+    result = run(tm.RandomHeadMotion(0.5), {"t1": STILL, "t1_clean": STILL})
+    assert torch.equal(result["t1_clean"], result["t1"])
+    assert error(result["t1_clean"], STILL) > 0.03
+
+
+@each_adapter
+@pytest.mark.parametrize(("first", "second"), [(1, 1), (1, 0), (0, 1), (0, 0)])
+@pytest.mark.parametrize("second_has_targets", [True, False])
+def test_two_motions_keep_the_first_clean_image(run, first, second, second_has_targets):
+    once = run(motion(p=first), {"t1": STILL})
+    twice = run(tm.RandomHeadMotion(0.3, p=second, targets=second_has_targets), once)
+    described = twice["t1_motion"]
+    assert set(twice) == {"t1", "t1_clean", "t1_motion"}
+    assert torch.equal(twice["t1_clean"], STILL)
+    assert described["count"] == first + second
+    assert described["applied"] == bool(first or second) == described["valid"].any()
+    assert described["error"] == pytest.approx(error(twice["t1"], STILL), abs=1e-5)
+    assert once["t1_motion"]["count"] == first
+
+
+@pytest.mark.parametrize("suffixes", ["_a", ("_a", "_a"), ("_a", ""), ("_a", "_b", "_c")])
+def test_bad_suffixes_are_named(suffixes):
+    with pytest.raises(tm.MotionError, match="two endings"):
+        motion(target_suffixes=suffixes)
+
+
+def test_one_of_batches_after_a_transform_that_only_adds_the_targets():
+    one_of = tio.OneOf([motion(), tio.Flip(axes=1)])
+    pipeline = tio.Compose([motion(p=0), one_of])
+    torch.manual_seed(0)
+    results = [pipeline(subject()) for _ in range(8)]
+    results.sort(key=lambda result: bool(result.t1_motion["applied"]))
+    moved, clean, described = first_batch([results[0], results[-1]])
+    assert described["applied"].tolist() == [False, True]
+    assert torch.equal(moved[0], clean[0])
+    assert described["error"][1] == pytest.approx(error(moved[1], clean[1]), rel=1e-4)
+
+
+@pytest.mark.skipif(VERSION == 2, reason="TorchIO 2 has `unbatch`")
+def test_a_batch_splits_into_subjects_again():
+    results = [motion()(subject()) for _ in range(2)]
+    loader = tio.SubjectsLoader(results, batch_size=2, collate_fn=tio.utils.history_collate)
+    batch = next(iter(loader))
+    assert batch["t1_motion"]["severity"].shape == (2,)
+    for found, expected in zip(tio.utils.get_subjects_from_batch(batch), results, strict=True):
+        assert torch.equal(found.t1_clean.data, expected.t1_clean.data)
+        assert torch.equal(found.t1_motion["poses"], expected.t1_motion["poses"])

@@ -5,7 +5,7 @@ import pytest
 
 import torchio_motion as tm
 from tests.support import head_image
-from torchio_motion.transforms._gestures import _looped_at
+from torchio_motion.transforms.drawing.gestures import _looped_at
 
 FOLLOW = tm.ProspectiveCorrection(0.05, 0.1)
 SCAN = tm.Acquisition("AP", 61.7)

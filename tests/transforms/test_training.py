@@ -10,7 +10,7 @@ import torchio as tio
 
 import torchio_motion as tm
 from tests.support import SAMPLES, error, head_image, make_affine, noise, wander
-from torchio_motion.transforms.torchio_base import VERSION, make_image
+from torchio_motion.transforms.torchio.images import VERSION, make_image
 
 AFFINE = make_affine((9, 6, 8), (4, -7, 3))
 

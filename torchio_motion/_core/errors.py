@@ -5,11 +5,14 @@ import functools
 import sys
 import warnings
 from collections.abc import Iterator
+from contextvars import ContextVar
 from pathlib import Path
 from types import FrameType
 
 # A cached property or a context manager puts a frame of the standard library between two of ours.
 _OWN_FRAMES = (str(Path(__file__).parents[1]), functools.__file__, contextlib.__file__)
+# The list that takes our warnings in place of Python's machinery, whose state all threads share.
+_NOTES: ContextVar[list[str] | None] = ContextVar("notes", default=None)
 
 
 class MotionError(ValueError):
@@ -42,6 +45,11 @@ class MotionWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue a `MotionWarning` that points at the first caller outside this package."""
+    notes = _NOTES.get()
+    if notes is not None:
+        if message not in notes:
+            notes.append(message)
+        return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_OWN_FRAMES):
@@ -52,10 +60,10 @@ def warn(message: str) -> None:
 
 @contextlib.contextmanager
 def collected_notes() -> Iterator[list[str]]:
-    """Gather our own warnings, each once, into a list that is filled on exit."""
+    """Gather what `warn` is told on this thread, each message once. Other warnings pass."""
     notes: list[str] = []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", MotionWarning)
+    token = _NOTES.set(notes)
+    try:
         yield notes
-    messages = [str(warning.message) for warning in caught if warning.category is MotionWarning]
-    notes.extend(dict.fromkeys(messages))
+    finally:
+        _NOTES.reset(token)

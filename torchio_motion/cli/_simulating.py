@@ -16,8 +16,8 @@ from ..motion import Trajectory
 from ..plan import Reference
 from ..traces import carry
 from ..transforms import FixedMotionTransform, MotionTransform, TrajectoryMotion, load_recipe
-from ..transforms.adapting import as_motion
-from ..transforms.fixed import warn_of_missed_events
+from ..transforms.adapters.options import as_motion
+from ..transforms.torchio.fixed import warn_of_missed_events
 from . import _compensation, _compensation_options, _motion_options, _scan_options, _trace_options
 from ._arguments import given, refuse, warn_of_unused
 

@@ -19,7 +19,7 @@ from .._core.version import __version__
 from ..acquisition import Acquisition
 from ..acquisition.directions import Direction
 from ..transforms import FixedMotionTransform, MotionTransform, TrajectoryMotion, TransformOptions
-from ..transforms.baseline import SeededBaseline
+from ..transforms.torchio.baseline import SeededBaseline
 
 __all__ = [
     "KEY",

@@ -11,8 +11,8 @@ from .._core.volumes import Volume
 from ..acquisition import Acquisition
 from ..evaluation.plots.slices import as_ras
 from ..transforms import TrajectoryMotion, load_recipe
-from ..transforms.baseline import torchio_motion
-from ..transforms.torchio_base import VERSION
+from ..transforms.torchio.baseline import torchio_motion
+from ..transforms.torchio.images import VERSION
 
 _NOD_COUNTS = (5, 10)
 _PERSON = 1  # the seed

@@ -10,7 +10,7 @@ from .._core.errors import warn
 from .._core.volumes import ImageLike, Volume, as_volume
 from ..motion import Trajectory
 from ..transforms import NodMotion, TrajectoryMotion
-from ..transforms.torchio_base import make_image
+from ..transforms.torchio.images import make_image
 
 # Shifts within a smaller share of the scan would only feign a small spread.
 _MIN_ROOM = 0.02

@@ -5,7 +5,7 @@ from ._correction import MotionOperator, correct
 from ._differentiable import simulate_poses
 from ._grappa import grappa
 from ._raw import KSpace, acquire, acquire_plan
-from ._simulate import acquired_trajectory, compensation_report, simulate, simulate_plan
+from .simulation import acquired_trajectory, compensation_report, simulate, simulate_plan
 
 __all__ = [
     "KSpace",

@@ -9,6 +9,7 @@ from ..motion.trajectory import as_trajectory, warn_if_short
 from ._layout import as_stored, has_slices, in_engine_order
 from ._model import ForwardModel
 from ._raw import KSpace
+from .intensity import full_precision
 
 
 class MotionOperator:
@@ -38,6 +39,7 @@ class MotionOperator:
         self._model = ForwardModel(plan, in_engine_order(plan, raw.image()[0]), reversible=True)
         self.measured = torch.from_numpy(raw._rows())
 
+    @full_precision()
     def forward(self, image: torch.Tensor) -> torch.Tensor:
         """Compute the lines that the scan would read of an image.
 
@@ -50,6 +52,7 @@ class MotionOperator:
         """
         return torch.from_numpy(self._model.forward(in_engine_order(self._plan, image[0])))
 
+    @full_precision()
     def adjoint(self, lines: torch.Tensor) -> torch.Tensor:
         """Apply the conjugate transpose of `forward`.
 

@@ -11,12 +11,14 @@ from ..acquisition import Acquisition
 from ..acquisition.directions import Direction
 from ..plan.encoding import BAND_LIMIT, Encoding, kept_beyond_band
 from ._nufft import BACKENDS, Backend, nufft
-from .intensity import Levels, as_image
+from .intensity import as_image, full_precision
+from .levels import Tamed
 
 # The two axes that pitch, roll and yaw each turn into one another.
 _TURNED_AXES = ((1, 2), (2, 0), (0, 1))
 
 
+@full_precision()
 def simulate_poses(
     data: torch.Tensor,
     affine: ArrayLike,
@@ -72,7 +74,8 @@ def simulate_poses(
     # A plane at rest needs no work, unless its pose needs a gradient.
     planes = np.flatnonzero(by_bin.detach().numpy().any(axis=1) | by_bin.requires_grad)
     world = _matrices(by_bin[planes], torch.tensor(pivot))
-    return replace_in_torch(image, encoding, planes, world[:, None, None], backend)
+    tamed = Tamed.of(image)
+    return tamed.restored(replace_in_torch(tamed, encoding, planes, world[:, None, None], backend))
 
 
 def _matrices(poses: torch.Tensor, center: torch.Tensor) -> torch.Tensor:
@@ -92,23 +95,33 @@ def _matrices(poses: torch.Tensor, center: torch.Tensor) -> torch.Tensor:
 
 
 def replace_in_torch(
-    image: torch.Tensor, encoding: Encoding, planes: Array, poses: torch.Tensor, backend: Backend
+    tamed: Tamed, encoding: Encoding, planes: Array, poses: torch.Tensor, backend: Backend
 ) -> torch.Tensor:
     """Replace the FFT bins `planes` by those seen at `(M, 1 or Q, 1 or R, 4, 4)` world poses."""
+    image = tamed.voxels
     if not len(planes):
         return image.clone()
     points, factor = sampling_points(encoding, planes, poses, image.real)
     bins = torch.as_tensor(planes, device=image.device)
     channels = []
-    for volume in image:
-        levels = Levels.of(volume)
-        still = (volume - levels.background).permute(encoding.axes).to(factor.dtype)
+    for volume, levels in zip(image, tamed.levels, strict=True):
+        background = _following(volume, levels.background)
+        floor = _following(volume, levels.floor)
+        still = (volume - background).permute(encoding.axes).to(factor.dtype)
         samples = nufft(still, points, backend).view(factor.shape) * factor
         moved = torch.fft.ifftn(torch.fft.fftn(still).index_copy(0, bins, samples))
         if not image.is_complex():
-            moved = levels.magnitude(moved)
+            moved = (moved + (background - floor)).abs() + floor
         channels.append(moved.permute(np.argsort(encoding.axes).tolist()))
     return torch.stack(channels)
+
+
+def _following(volume: torch.Tensor, level: float) -> torch.Tensor | float:
+    """A level that was found in the image is one voxel's value, and has that voxel's gradient."""
+    if not level or not volume.requires_grad:
+        return level
+    at_level = volume[volume == level]
+    return at_level.mean() if len(at_level) else level
 
 
 def sampling_points(

@@ -21,8 +21,8 @@ from ._layout import as_stored, encoded_dims, in_engine_order, in_storage_order,
 from ._reconstruction import reconstruct
 from ._released_pickles import Readout
 from ._scanner import raw_data
-from ._simulate import require_planned_shape
-from .intensity import as_image
+from .intensity import as_image, full_precision
+from .simulation import require_planned_shape
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,6 +189,7 @@ def acquire(
     return acquire_plan(data, plan, preserve_zeros=preserve_zeros)
 
 
+@full_precision()
 def acquire_plan(
     data: torch.Tensor | Array, plan: ScanPlan, *, preserve_zeros: bool = False
 ) -> KSpace:

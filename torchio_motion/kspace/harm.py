@@ -16,7 +16,8 @@ from .._core.checks import Array
 from ..motion import pose_math
 from ..plan.alignment import phase_frame
 from ..plan.encoding import Encoding
-from .intensity import has_content, signal_of
+from .intensity import has_content
+from .levels import Levels, Tamed
 
 __all__ = ["HarmModel"]
 
@@ -53,14 +54,21 @@ class HarmModel:
     Args:
         volume: `(I, J, K)` floating-point or complex voxels.
         encoding: It gives the grid and the phase axis.
+        levels: Those of `volume`, if it has been tamed already.
     """
 
-    def __init__(self, volume: torch.Tensor, encoding: Encoding) -> None:
+    def __init__(
+        self, volume: torch.Tensor, encoding: Encoding, levels: Levels | None = None
+    ) -> None:
+        if levels is None:
+            tamed = Tamed.of(volume[None], spare_wild=True)
+            (volume,) = tamed.voxels
+            (levels,) = tamed.levels
         distances = _DISTANCES * encoding.grid.spacing.min()
         stacks = []
         for cut, kept in ((1, 2), (2, 1)):
             if encoding.shape[kept] > 1 or encoding.shape[cut] == 1:
-                stacks.append(_measure(volume.detach(), encoding, cut, kept, distances))
+                stacks.append(_measure(volume.detach(), levels, encoding, cut, kept, distances))
         tables = [stack.table for stack in stacks if stack.has_edges]
         table = np.mean(tables, axis=0) if tables else np.zeros_like(stacks[0].table)
         squares = distances**2
@@ -98,12 +106,12 @@ class HarmModel:
 
 
 def _measure(
-    volume: torch.Tensor, encoding: Encoding, cut: int, kept: int, distances: Array
+    volume: torch.Tensor, levels: Levels, encoding: Encoding, cut: int, kept: int, distances: Array
 ) -> _Stack:
     """Measure slices across the encoding's axis `cut`, for `distances` in mm along axis `kept`."""
     order = [encoding.axes[axis] for axis in (cut, 0, kept)]
     picks, picked = _telling_slices(volume.permute(order))
-    slices = _scaled(picked)
+    slices = _scaled(picked, levels)
     frequencies = encoding.frequencies(kept) / encoding.grid.spacing[encoding.axes[kept]]
     table = _correlations(slices, np.cos(np.outer(frequencies, distances)))
     edges = _edges(slices)
@@ -140,9 +148,9 @@ def _picked(volume: torch.Tensor, picks: Array) -> Array:
     return np.ascontiguousarray(volume.numpy(force=True)[picks])
 
 
-def _scaled(slices: Array) -> Array:
+def _scaled(slices: Array, levels: Levels) -> Array:
     """Real voxels between 0 and 1. The memory of `slices` is reused."""
-    values = signal_of(torch.from_numpy(slices)).numpy()
+    values = levels.signal(torch.from_numpy(slices)).numpy()
     values /= max(values.max(), _TINY)
     return values
 

@@ -1,18 +1,17 @@
-"""Checking voxels, and the rule for images with negative values."""
+"""Voxels as the engine takes them."""
 
-from typing import NamedTuple
+import contextlib
+from collections.abc import Iterator
 
 import numpy as np
 import torch
 
 from .._core.errors import ImageError
+from .levels import Tamed
 
-__all__ = ["as_image", "has_content", "signal_of"]
+__all__ = ["as_image", "full_precision", "has_content", "signal_of"]
 
-# A voxel within this share of the minimum's size is zero, but for the rounding of a resampling.
-_ZERO = 1e-5
-# An image with negative values and a larger share of zeros has been masked or padded.
-_LEAST_MASKED_SHARE = 0.01
+_AUTOCAST_DEVICES = ("cpu", "cuda", "xpu", "mps")
 _GLANCE = 8  # voxels between those that are looked at first
 
 
@@ -53,49 +52,16 @@ def has_content(data: torch.Tensor) -> bool:
 
 
 def signal_of(voxels: torch.Tensor) -> torch.Tensor:
-    """Real intensities above the background, as they were before any z-scoring but for a factor.
-
-    The darkest voxel of an image with negative values is taken to have no signal. So are its zeros
-    if there are many, as when a brain is z-scored within its mask.
-    """
-    if voxels.is_complex():
-        return voxels.abs()
-    lowest = voxels.amin()
-    if lowest >= 0:
-        return voxels
-    signal = voxels - lowest
-    outside = voxels.abs() <= -_ZERO * lowest
-    if outside.count_nonzero() > _LEAST_MASKED_SHARE * outside.numel():
-        signal.masked_fill_(outside, 0)
-    return signal
+    """Real `(..., I, J, K)` intensities above their background, by the rule of `levels`."""
+    image = as_image(voxels.reshape(-1, *(1, 1, 1, *voxels.shape)[-3:]), keep_double=True)
+    return torch.stack(Tamed.of(image, spare_wild=True).signals()).reshape(voxels.shape)
 
 
-class Levels(NamedTuple):
-    """The background and the minimum of a volume with negative values; zeros for any other.
-
-    The background is the median of the faces of the field of view. It does not move with the
-    head, and the magnitude is taken from the minimum: `|moved(x - b) + b - min| + min`.
-    """
-
-    background: torch.Tensor | float = 0.0
-    floor: torch.Tensor | float = 0.0
-
-    @classmethod
-    def of(cls, volume: torch.Tensor) -> "Levels":
-        """Those of an `(I, J, K)` volume."""
-        if volume.is_complex():
-            return cls()
-        floor = volume.amin()
-        if floor >= 0:
-            return cls()
-        axes = [axis for axis in range(3) if volume.shape[axis] > 1]
-        faces = [volume.select(axis, end).flatten() for axis in axes for end in (0, -1)]
-        return cls(torch.cat(faces).median(), floor)
-
-    def without_background(self, volume: torch.Tensor) -> torch.Tensor:
-        """The part of a volume that moves. It is the volume itself if the background is zero."""
-        return volume - self.background if self.background else volume
-
-    def magnitude(self, moved: torch.Tensor) -> torch.Tensor:
-        """The real image again, from the complex one of a volume less its background."""
-        return (moved + (self.background - self.floor)).abs() + self.floor
+@contextlib.contextmanager
+def full_precision() -> Iterator[None]:
+    """Switch off autocast on this thread, which would make the engine's products 16-bit."""
+    with contextlib.ExitStack() as stack:
+        for device in _AUTOCAST_DEVICES:
+            if torch.amp.is_autocast_available(device) and torch.is_autocast_enabled(device):
+                stack.enter_context(torch.autocast(device, enabled=False))
+        yield

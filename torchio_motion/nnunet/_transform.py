@@ -10,7 +10,7 @@ from .._core import checks
 from .._core.checks import ArrayLike
 from .._core.errors import ImageError, MotionError
 from ..transforms import FixedMotionTransform, MotionTransform, load_recipe
-from ..transforms.adapting import as_motion
+from ..transforms.adapters.options import as_motion
 
 DEFAULT_RECIPE = "train"
 """The name of the recipe that is used unless you give another."""

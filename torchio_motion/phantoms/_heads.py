@@ -4,7 +4,7 @@ import numpy as np
 import torchio as tio
 
 from .._core.extras import require
-from ..transforms.torchio_base import make_image
+from ..transforms.torchio.images import make_image
 
 
 def mni_head(resolution: int = 1) -> tio.Subject:

@@ -11,7 +11,7 @@ from .._core.checks import Array
 from .._core.extras import require
 from .._core.files import PathLike
 from .._core.volumes import as_volume
-from ..transforms.torchio_base import make_image
+from ..transforms.torchio.images import make_image
 from ._head_anatomy import anatomy
 from ._head_grid import ORIGIN, SHAPE
 

@@ -1,21 +1,21 @@
 """Motion as TorchIO transforms, as a PyTorch module and from recipes."""
 
 from .._core.choices import recipe_names
-from ._common import MotionTransform
-from ._history import applied_trajectory, applied_transform
-from ._options import DrawOptions, ScanOptions, TransformOptions
-from ._population import PopulationNodMotion
-from ._random_head import RandomHeadMotion
 from ._recipes import load_recipe
-from ._two_halves import FixedMotionTransform, RandomMotionTransform
-from .baseline import RandomBaselineMotion
-from .fixed import NodMotion, TrajectoryMotion
-from .module import BatchMotion
-from .random_nods import RandomNodMotion
+from .adapters.pytorch import BatchMotion
+from .drawing.simulation import Drawer, ScanSetup, Simulation
+from .torchio.base import FixedMotionTransform, MotionTransform
+from .torchio.baseline import RandomBaselineMotion
+from .torchio.drawn import RandomMotionTransform
+from .torchio.fixed import NodMotion, TrajectoryMotion
+from .torchio.history import applied_trajectory, applied_transform
+from .torchio.options import DrawOptions, ScanOptions, TransformOptions
+from .torchio.random import PopulationNodMotion, RandomHeadMotion, RandomNodMotion
 
 __all__ = [
     "BatchMotion",
     "DrawOptions",
+    "Drawer",
     "FixedMotionTransform",
     "MotionTransform",
     "NodMotion",
@@ -25,6 +25,8 @@ __all__ = [
     "RandomMotionTransform",
     "RandomNodMotion",
     "ScanOptions",
+    "ScanSetup",
+    "Simulation",
     "TrajectoryMotion",
     "TransformOptions",
     "applied_trajectory",

@@ -1,73 +1,152 @@
 """What a network can learn from: the motion of one image, as tensors that collate."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Mapping, Sequence
+from typing import TypeGuard
 
 import numpy as np
 import torch
+from torch.nn.utils.rnn import pad_sequence
+from torch.utils.data._utils.collate import default_collate_fn_map
 
-from .._core.errors import MotionError
-from .._core.nan_background import split_nan
 from ..acquisition.scores import weighted_spread
 from ..motion import Trajectory, framewise_displacement, rms_displacement
 from ..plan import ScanPlan
-from ._named_images import Image
-from ._plane_rows import PlaneRows
-from .severity_scale import relative_error, severity_of
+from .drawing.severity import severity_of
 
-if TYPE_CHECKING:
-    from ._two_halves import FixedMotionTransform
-
-_SCORES = (
-    "error",
-    "severity",
-    "rms_displacement",
-    "framewise_displacement",
-    "weighted_displacement",
-)
+SUFFIXES = ("_clean", "_motion")
+_DISPLACEMENTS = ("rms_displacement", "framewise_displacement", "weighted_displacement")
 _BY_PLANE = ("poses", "times", "valid")
+# No other dictionary is expected to have all of these.
+_TELLING_KEYS = {"applied", "severity", "phase_axis", *_DISPLACEMENTS}
 
 
-def training_targets(
-    fixed: "FixedMotionTransform | None", still: Image, moved: torch.Tensor
-) -> dict[str, torch.Tensor]:
-    """Describe what a fixed transform did to a still image. `None` stands for no motion."""
-    plan = None
-    if fixed is not None:
-        if not hasattr(fixed, "plan"):
-            raise MotionError("TorchIO's own motion has no poses to give as targets")
-        plan = fixed.plan(still.affine, still.data.shape)
-    rows = max(still.data.shape[-3:] if plan is None else plan.grid.shape)
-    targets = {
-        "applied": torch.tensor(fixed is not None),
-        **{name: torch.zeros((), dtype=torch.float32) for name in _SCORES},
+class MotionTargets(dict[str, torch.Tensor]):
+    """The targets of one image, or of a batch. A whole number picks one image's from a batch.
+
+    Attributes:
+        suffixes: The endings of the names of the clean image and of these targets.
+    """
+
+    def __init__(
+        self, tensors: Mapping[str, torch.Tensor], suffixes: Sequence[str] = SUFFIXES
+    ) -> None:
+        super().__init__(tensors)
+        self.suffixes = tuple(suffixes)
+
+    def __missing__(self, index: object) -> "MotionTargets":
+        if not isinstance(index, int):
+            raise KeyError(index)
+        return _collating({name: batch[index] for name, batch in self.items()}, self.suffixes)
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        # `torch.load(weights_only=True)` fills no subclass of `dict` item by item.
+        return MotionTargets, (dict(self), self.suffixes)
+
+
+class PlaneRows(torch.Tensor):
+    """A tensor that pads itself with zeros when it is batched with longer ones.
+
+    Cropping gives scans of different sizes one shape, but leaves their targets as they are. The
+    result of any operation on this tensor is a plain one.
+    """
+
+    # `torch.load(weights_only=True)` knows a class by its name alone, and stored targets hold this.
+    __module__ = "torchio_motion.transforms._plane_rows"
+
+    @classmethod
+    def __torch_function__(
+        cls,
+        func: Callable[..., object],
+        types: object,
+        args: Sequence[object] = (),
+        kwargs: Mapping[str, object] | None = None,
+    ) -> object:
+        with torch._C.DisableTorchFunctionSubclass():
+            # TorchIO's loader stacks by itself, without torch's table of collate functions.
+            if func is torch.stack and isinstance(args[0], Sequence):
+                args = (list(_padded(args[0])), *args[1:])
+            return func(*args, **(kwargs or {}))
+
+    def __deepcopy__(self, memo: object) -> "PlaneRows":
+        return self.clone().as_subclass(PlaneRows)
+
+
+def _padded(batch: Sequence[torch.Tensor], **_: object) -> torch.Tensor:
+    return pad_sequence([rows.as_subclass(torch.Tensor) for rows in batch], batch_first=True)
+
+
+# This table is the way that torch documents to extend its default collation.
+default_collate_fn_map[PlaneRows] = _padded
+torch.serialization.add_safe_globals([MotionTargets, PlaneRows])
+
+
+def are_targets(value: object) -> TypeGuard[Mapping[str, torch.Tensor]]:
+    """Whether we made this entry. Collation and earlier releases leave a plain dictionary."""
+    return isinstance(value, Mapping) and value.keys() >= _TELLING_KEYS
+
+
+def without_motion(shape: Sequence[int], suffixes: Sequence[str]) -> MotionTargets:
+    """The targets of a scan of this shape that has not moved."""
+    rows = max(shape[-3:])
+    scores = ("error", "severity", *_DISPLACEMENTS)
+    tensors = {
+        "applied": torch.tensor(False),
+        "count": torch.tensor(0),
+        **{name: torch.zeros((), dtype=torch.float32) for name in scores},
         "poses": torch.zeros(rows, 6, dtype=torch.float32),
         "times": torch.zeros(rows, dtype=torch.float32),
         "valid": torch.zeros(rows, dtype=torch.bool),
         "phase_axis": torch.tensor(-1),
         "phase_sign": torch.tensor(0),
     }
+    return _collating(tensors, suffixes)
+
+
+def after_motion(
+    earlier: Mapping[str, torch.Tensor], plan: ScanPlan | None, error: float
+) -> MotionTargets:
+    """The targets after one more motion.
+
+    Args:
+        earlier: The targets so far, which are not changed.
+        plan: The scan that was simulated. TorchIO's own motion has none.
+        error: The relative error of all motions so far.
+    """
+    suffixes = getattr(earlier, "suffixes", SUFFIXES)
+    tensors = dict(earlier)
+    tensors["applied"] = torch.tensor(True)
+    tensors["count"] = earlier.get("count", earlier["applied"]) + 1
+    tensors["error"] = torch.tensor(error, dtype=torch.float32)
+    tensors["severity"] = torch.tensor(severity_of(error), dtype=torch.float32)
     if plan is not None:
-        _fill_in(targets, plan)
-        before = still.data
-        if fixed is not None and fixed.nan_as_empty:
-            before, _ = split_nan(before)
-            moved, _ = split_nan(moved)
-        error = relative_error(moved.reshape(before.shape), before)
-        targets["error"].fill_(error)
-        targets["severity"].fill_(severity_of(error))
-    return targets | {name: targets[name].as_subclass(PlaneRows) for name in _BY_PLANE}
+        tensors |= _described(plan)
+        for name in _DISPLACEMENTS:
+            tensors[name] = torch.hypot(tensors[name], earlier[name])
+    return _collating(tensors, suffixes)
 
 
-def _fill_in(targets: dict[str, torch.Tensor], plan: ScanPlan) -> None:
+def _collating(tensors: Mapping[str, torch.Tensor], suffixes: Sequence[str]) -> MotionTargets:
+    rows = {name: tensors[name].as_subclass(PlaneRows) for name in _BY_PLANE}
+    return MotionTargets({**tensors, **rows}, suffixes)
+
+
+def _described(plan: ScanPlan) -> dict[str, torch.Tensor]:
     encoding = plan.encoding
     count = plan.lines.count
+    rows = max(plan.grid.shape)
     poses = plan.lines.per_plane(plan.seen_poses)
     seen = Trajectory.from_matrices(np.arange(count), poses, plan.grid.center)
-    targets["poses"][:count] = torch.tensor(np.hstack([seen.degrees, seen.translation]))
-    targets["times"][:count] = torch.tensor(plan.lines.per_plane(plan.times))
-    targets["valid"][:count] = True
-    targets["phase_axis"].fill_(encoding.axes[0])
-    targets["phase_sign"].fill_(encoding.signs[0])
-    targets["rms_displacement"].fill_(np.sqrt(np.mean(rms_displacement(seen) ** 2)))
-    targets["framewise_displacement"].fill_(framewise_displacement(seen).mean())
-    targets["weighted_displacement"].fill_(weighted_spread(poses, plan.grid, encoding.axes[0]))
+    padding = (0, rows - count)
+    values = {
+        "rms_displacement": np.sqrt(np.mean(rms_displacement(seen) ** 2)),
+        "framewise_displacement": framewise_displacement(seen).mean(),
+        "weighted_displacement": weighted_spread(poses, plan.grid, encoding.axes[0]),
+        "poses": np.pad(np.hstack([seen.degrees, seen.translation]), (padding, (0, 0))),
+        "times": np.pad(plan.lines.per_plane(plan.times), padding),
+    }
+    return {
+        **{name: torch.tensor(value, dtype=torch.float32) for name, value in values.items()},
+        "valid": torch.arange(rows) < count,
+        "phase_axis": torch.tensor(encoding.axes[0]),
+        "phase_sign": torch.tensor(encoding.signs[0]),
+    }

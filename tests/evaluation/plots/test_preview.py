@@ -7,7 +7,7 @@ import torchio_motion as tm
 from tests.support import error, head_image, save
 from torchio_motion.cli import main
 from torchio_motion.evaluation import preview
-from torchio_motion.transforms.torchio_base import make_image
+from torchio_motion.transforms.torchio.images import make_image
 
 
 def titles(figure):

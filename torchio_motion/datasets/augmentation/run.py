@@ -11,7 +11,7 @@ from ..._core.files import PathLike
 from ..._core.images import SUFFIXES, split_suffix
 from ...acquisition.directions import Direction
 from ...transforms import MotionTransform, load_recipe
-from ...transforms.adapting import as_motion
+from ...transforms.adapters.options import as_motion
 from .. import bids
 from ..jobs import run_jobs
 from ._families import families

@@ -11,8 +11,8 @@ from ...evaluation.examination import Examination
 from ...evaluation.metrics.line_errors import Direction, sidecar_direction
 from ...evaluation.segmentation.external import fill
 from ...transforms import NodMotion, TrajectoryMotion, load_recipe
-from ...transforms.baseline import torchio_motion
-from ...transforms.torchio_base import VERSION
+from ...transforms.torchio.baseline import torchio_motion
+from ...transforms.torchio.images import VERSION
 from ..digests import seed_for
 from .design import Design, Group
 

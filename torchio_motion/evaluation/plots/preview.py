@@ -12,8 +12,8 @@ from ..._core.errors import warn
 from ..._core.volumes import ImageLike, as_volume
 from ...motion import Trajectory, pose_math
 from ...transforms import FixedMotionTransform, MotionTransform, TrajectoryMotion
-from ...transforms.adapting import motion_within
-from ...transforms.severity_scale import relative_error, severity_of
+from ...transforms.adapters.options import motion_within
+from ...transforms.drawing.severity import relative_error, severity_of
 from .figures import new_figure
 from .motion import draw_trace
 from .slices import Framing, as_ras, view_along

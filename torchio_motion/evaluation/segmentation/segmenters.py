@@ -14,7 +14,7 @@ from ..._core.checks import Array
 from ..._core.errors import MotionError
 from ..._core.extras import require
 from ..._core.volumes import ImageLike, Volume, as_volume, is_fractional, on_grid
-from ...transforms.torchio_base import make_image
+from ...transforms.torchio.images import make_image
 from ._classification import GREY
 from ._cortical_region import cortical_region
 from .tissues import segment_tissues

@@ -1,0 +1,1 @@
+"""Adapters that carry a transform into MONAI and into a PyTorch model."""

@@ -1,0 +1,96 @@
+"""Motion on batches of tensors."""
+
+import sys
+
+import numpy as np
+import torch
+
+from ..._core import checks
+from ..._core.checks import Array, ArrayLike
+from ..._core.errors import ImageError
+from ..drawing.simulation import as_generator
+from ..torchio.base import MotionTransform
+from ..torchio.random import RandomHeadMotion
+from .options import as_motion
+
+__all__ = ["BatchMotion"]
+
+
+class BatchMotion(torch.nn.Module):
+    """A PyTorch module that gives each image of a batch its own motion.
+
+    It works on the device of the batch. Like dropout, it returns its input unchanged after
+    `.eval()`. The result is differentiable in the images wherever `simulate` is.
+
+    Args:
+        motion: One of this package's transforms. The default is `RandomHeadMotion()`.
+        p: The chance that an image moves, from 0 to 1. It multiplies the `p` of `motion`.
+
+    Raises:
+        MotionError: `motion` is not a transform of this package, or `p` is out of range.
+
+    Examples:
+        >>> import torch
+        >>> import torchio_motion as tm
+        >>> batch = torch.zeros(2, 1, 32, 32)
+        >>> batch[..., 8:24, 8:24] = 1
+        >>> motion = tm.BatchMotion(tm.RandomHeadMotion(severity=0.5))
+        >>> torch.equal(motion(batch), batch)
+        False
+        >>> torch.equal(motion.eval()(batch), batch)
+        True
+    """
+
+    def __init__(self, motion: MotionTransform | None = None, p: float = 1.0) -> None:
+        super().__init__()
+        self.motion = RandomHeadMotion() if motion is None else as_motion(motion, "BatchMotion")
+        self.p = checks.number("p", p, minimum=0, maximum=1)
+
+    def forward(self, images: torch.Tensor, affine: ArrayLike | None = None) -> torch.Tensor:
+        """Draw and apply a motion for each image. The channels of an image share it.
+
+        Args:
+            images: The `(B, C, I, J, K)` or `(B, C, I, J)` voxels.
+            affine: The `(4, 4)` or `(B, 4, 4)` matrices from voxel indices to RAS+ mm. The default
+                is the images' own affine if they have one, and otherwise 1 mm RAS.
+
+        Returns:
+            A new floating-point or complex batch of the same shape, or `images` itself after
+            `.eval()`.
+
+        Raises:
+            ImageError: `images` or `affine` has another shape.
+        """
+        if images.ndim not in (4, 5):
+            raise ImageError(f"images must be (B, C, I, J, K) or (B, C, I, J), not {images.shape}")
+        if not self.training:
+            return images
+        # A draw is Python and NumPy, which `torch.compile` has to leave alone. Its import is slow,
+        # and nothing is being compiled before that.
+        may_compile = "torch._dynamo" in sys.modules
+        move = torch.compiler.disable(self._moved) if may_compile else self._moved
+        return move(images, affine)
+
+    def _moved(self, images: torch.Tensor, affine: ArrayLike | None) -> torch.Tensor:
+        affines = _affines(images, affine)
+        rng = as_generator()
+        keeps_type = images.is_floating_point() or images.is_complex()
+        result = torch.empty_like(images, dtype=images.dtype if keeps_type else torch.float32)
+        for index, own_affine in enumerate(affines):
+            if rng.random() >= self.p or not self.motion.applies(rng):
+                result[index] = images[index]
+                continue
+            data = images[index].as_subclass(torch.Tensor).reshape(*images.shape[1:4], -1)
+            moved = self.motion.draw(data, own_affine, rng).apply_to(data, own_affine)
+            result[index] = moved.reshape(images.shape[1:])
+        return result
+
+
+def _affines(images: torch.Tensor, affine: ArrayLike | None) -> Array:
+    """`(B, 4, 4)`, with one affine for each image."""
+    given = getattr(images, "affine", np.eye(4)) if affine is None else affine
+    affines = checks.array("affine", given, None, ImageError)
+    one_each = (len(images), 4, 4)
+    if affines.shape not in ((4, 4), one_each):
+        raise ImageError(f"affine must be (4, 4) or {one_each}, not {affines.shape}")
+    return np.broadcast_to(affines, one_each)

@@ -1,0 +1,294 @@
+"""Motions whose size is still open, and the kinds of them that `RandomHeadMotion` draws.
+
+`restlessness` starts at 0, and rises while draws cannot do enough harm. A more restless head moves
+more often, or nearer to the middle of the scan.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, TypeAlias, get_args
+
+import numpy as np
+
+from ..._core.checks import Array
+from ...motion import Trajectory, loop, paradigms, pose_math, rereference
+from ...motion.trajectory import Interpolation
+
+Kind: TypeAlias = Literal["nod", "shake", "step", "drift", "tremor", "trace"]
+KINDS: tuple[Kind, ...] = get_args(Kind)
+
+# These sizes are arbitrary, since the gesture is scaled afterwards.
+_TURN_RADIANS = 0.1
+_EVENT_DEGREES = 10
+# The pivot in the neck, in mm along R, A and S from the centre of the image.
+_NECK_MEAN = (0, -15, -50)
+_NECK_SD = (2, 8, 15)
+# Pitch, roll and yaw, then R, A and S: mostly pitch, and about a millimetre to the degree.
+_AXIS_WEIGHTS = (1, 0.5, 0.6, 20, 30, 40)
+_MOST_EVENTS = 10
+_MOST_STEPS = 4
+_EVENT_SHARE_OF_SCAN = (0.005, 0.016)
+_DRIFT_SECONDS_PER_SAMPLE = 0.04
+_TREMOR_HERTZ = (3, 7)
+# Straight lines between this many samples stay within 2% of a sine's amplitude.
+_TREMOR_SAMPLES_PER_CYCLE = 16
+_PITCH_AND_YAW = (0, 2)
+_IDENTITY = np.eye(4)
+
+
+@dataclass(frozen=True, eq=False)
+class Gesture:
+    """A motion in the image's frame, which can be scaled to any size.
+
+    Attributes:
+        times: `(N,)` seconds.
+        vectors: `(N, 3)` rotation vectors in radians.
+        shifts: `(N, 3)` mm.
+        pivot: `(3,)` mm from the centre of the image.
+        interpolation: As for a `Trajectory`.
+        returns: Whether the head keeps coming back to rest, so that it needs no alignment.
+        size: The size of the head, as a share of a human one.
+    """
+
+    times: Array
+    vectors: Array
+    shifts: Array
+    pivot: Array
+    interpolation: Interpolation = "linear"
+    returns: bool = False
+    size: float = 1.0
+
+    def trajectory(self, scale: float) -> Trajectory:
+        """The motion at `scale` times its size."""
+        turns = pose_math.from_rotation_vectors(scale * self.vectors)
+        shifts = scale * self.shifts + self.pivot - turns @ self.pivot
+        degrees = pose_math.euler_degrees(turns)
+        return Trajectory(self.times, degrees, shifts, None, "image", self.interpolation)
+
+    def poses(self) -> "ScalablePoses":
+        """The movements in the image's frame, ready to be tried at many sizes."""
+        return ScalablePoses.of(self.vectors, self.shifts, self.pivot)
+
+    def at(self, times: Array) -> "Gesture":
+        """The motion sampled at other `times`, in any order."""
+        rows = np.hstack([self.vectors, self.shifts])
+        if self.interpolation == "hold":
+            latest = np.searchsorted(self.times, times, "right") - 1
+            rows = rows[np.maximum(latest, 0)]
+        else:
+            rows = np.column_stack([np.interp(times, self.times, column) for column in rows.T])
+        return replace(self, times=times, vectors=rows[:, :3], shifts=rows[:, 3:])
+
+    def in_plane(self, normal: int) -> "Gesture":
+        """The same course in time within a slice, which holds nothing to move through its plane.
+
+        The turn about the gesture's main axis becomes one about `normal`, the slice's RAS axis.
+        """
+        main_axis = np.ptp(self.vectors, axis=0).argmax()
+        across = np.eye(3)[normal]
+        vectors = np.outer(self.vectors[:, main_axis], across)
+        within = 1 - across
+        return replace(
+            self, vectors=vectors, shifts=self.shifts * within, pivot=self.pivot * within
+        )
+
+    def resized(self, size: float) -> "Gesture":
+        """The same turns in a head of another size, whose neck and shifts are in proportion."""
+        return replace(self, shifts=size * self.shifts, pivot=size * self.pivot, size=size)
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The degrees and the mm over which a human head would range, for a small motion.
+
+        Each is the diagonal of the box around all poses. The shift is that of the image's centre.
+        """
+        at_centre = self.shifts + self.vectors @ pose_math.cross_matrices(self.pivot).T
+        turn = np.linalg.norm(np.ptp(self.vectors, axis=0))
+        shift = np.linalg.norm(np.ptp(at_centre, axis=0))
+        return float(np.degrees(turn)), float(shift) / self.size
+
+
+@dataclass(frozen=True, eq=False)
+class ScalablePoses:
+    """Poses whose angles and shifts grow in proportion to a scale `s`.
+
+    By Rodrigues' formula each is `I + sin(s angle) A + (1 - cos(s angle)) B + s C`.
+
+    Attributes:
+        angles: `(N, 1)` radians at a scale of 1.
+        terms: `(N, 3, 16)` flattened matrices `A`, `B` and `C`.
+    """
+
+    angles: Array
+    terms: Array
+
+    @classmethod
+    def of(cls, vectors: Array, shifts: Array, pivot: Array) -> "ScalablePoses":
+        """Build from `(N, 3)` rotation vectors in radians, `(N, 3)` shifts and a pivot in mm."""
+        angles = np.linalg.norm(vectors, axis=1, keepdims=True)
+        axes = vectors / np.where(angles > 0, angles, 1)
+        crossing = pose_math.cross_matrices(axes)
+        from_pivot = np.column_stack([np.eye(3), -pivot])
+        terms = np.zeros((len(vectors), 3, 4, 4))
+        terms[:, 0, :3] = crossing @ from_pivot
+        terms[:, 1, :3] = crossing @ terms[:, 0, :3]
+        terms[:, 2, :3, 3] = shifts
+        return cls(angles, terms.reshape(-1, 3, 16))
+
+    def at(self, scale: float) -> Array:
+        """The `(N, 4, 4)` movements at this scale."""
+        angles = scale * self.angles
+        weights = np.empty((len(angles), 1, 3))
+        weights[..., 0] = np.sin(angles)
+        weights[..., 1] = 1 - np.cos(angles)
+        weights[..., 2] = scale
+        poses: Array = _IDENTITY + (weights @ self.terms).reshape(-1, 4, 4)
+        return poses
+
+
+@dataclass(frozen=True, eq=False)
+class Timing:
+    """When the motion has to be known. All times are in seconds.
+
+    Attributes:
+        duration: The time that the sequence takes.
+        end: The time until which lines may be read, which reacquisition makes later.
+        moments: The only times at which the pose matters, or `None` if it matters at all times.
+    """
+
+    duration: float
+    end: float
+    moments: Array | None
+
+    def samples(self, interval: float) -> Array:
+        """The times at which to sample a motion that needs a pose every `interval` seconds."""
+        if self.moments is not None:
+            return self.moments
+        return np.arange(0, self.end, interval)
+
+
+def draw_gesture(
+    kind: Kind,
+    rng: np.random.Generator,
+    restlessness: int,
+    timing: Timing,
+    traces: Sequence[Trajectory],
+    slip: float,
+) -> Gesture:
+    """Draw one motion of this kind. `slip` is as for `RandomHeadMotion`."""
+    if kind == "trace":
+        trace = traces[int(rng.integers(len(traces)))]
+        return _window(trace, rng, timing)
+    neck = rng.normal(_NECK_MEAN, _NECK_SD)
+    if kind == "step":
+        return _steps(rng, restlessness, timing, neck)
+    if kind == "drift":
+        return _drift(rng, restlessness, timing, neck)
+    if kind == "tremor":
+        return _tremor(rng, timing, neck)
+    onsets, length = _schedule(rng, restlessness, timing)
+    paradigm = paradigms.nod if kind == "nod" else paradigms.shake
+    events = paradigm(onsets, _EVENT_DEGREES, length, profile="smooth")
+    vectors = np.radians(events.degrees) * rng.choice((-1, 1))
+    if restlessness:
+        # Many nods to one side would displace the image from its labels, so they take turns.
+        event = np.searchsorted(onsets, events.times, "right")
+        vectors[event % 2 == 0] *= -1
+    if slip:
+        vectors += _resting_turns(rng, events.times, onsets, length, slip)
+    return Gesture(events.times, vectors, np.zeros_like(vectors), neck, returns=not slip)
+
+
+def _resting_turns(
+    rng: np.random.Generator, times: Array, onsets: Array, length: float, slip: float
+) -> Array:
+    """`(N, 3)` rotation vectors at `times`, which glide to a new resting pose during each event."""
+    spread = slip * math.radians(_EVENT_DEGREES) * np.array(_AXIS_WEIGHTS[:3])
+    rests = np.vstack([np.zeros(3), rng.normal(0, spread, (len(onsets), 3))])
+    progress = np.clip((times[:, None] - onsets) / length, 0, 1)
+    turns: Array = np.sin(np.pi / 2 * progress) ** 2 @ np.diff(rests, axis=0)
+    return turns
+
+
+def _schedule(rng: np.random.Generator, restlessness: int, timing: Timing) -> tuple[Array, float]:
+    """The onsets and the length of events that do not overlap."""
+    duration = timing.duration
+    count = int(rng.integers(1, _MOST_EVENTS + 1)) + 2 * restlessness
+    span = duration / (1 + restlessness / 4)
+    length = duration * rng.uniform(*_EVENT_SHARE_OF_SCAN) * (1 + restlessness / 2)
+    length = min(length, span / count)
+    gaps = np.sort(rng.uniform(0, max(span - count * length, 0), count))
+    onsets = (duration - span) / 2 + gaps + length * np.arange(count)
+    # The subject does not know that the sequence has ended, so the schedule starts again.
+    rounds = duration * np.arange(math.ceil(timing.end / duration))
+    repeated = (rounds[:, None] + onsets).ravel()
+    return repeated[repeated < timing.end], length
+
+
+def _steps(rng: np.random.Generator, restlessness: int, timing: Timing, neck: Array) -> Gesture:
+    spread = 0.45 / (1 + restlessness / 2)
+    count = int(rng.integers(1, _MOST_STEPS + 1))
+    onsets = timing.duration * np.sort(0.5 + rng.uniform(-spread, spread, count))
+    poses = np.vstack([np.zeros(6), _moves(rng, count)]).cumsum(axis=0)
+    return Gesture(np.append(0, onsets), poses[:, :3], poses[:, 3:], neck, "hold")
+
+
+def _drift(rng: np.random.Generator, restlessness: int, timing: Timing, neck: Array) -> Gesture:
+    """A steady move, plus slow waves that make it wander."""
+    times = timing.samples(_DRIFT_SECONDS_PER_SAMPLE)
+    progress = times / timing.duration
+    half_waves = np.arange(1, 6 + 2 * restlessness)
+    wandering = min(0.3 + 0.3 * restlessness, 3)
+    falloff = 1 / (1 + restlessness / 2)
+    bends = np.sin(np.outer(progress, np.pi * half_waves)) * wandering / half_waves**falloff
+    poses = np.column_stack([progress, bends]) @ _moves(rng, len(half_waves) + 1)
+    return Gesture(times, poses[:, :3], poses[:, 3:], neck)
+
+
+def _tremor(rng: np.random.Generator, timing: Timing, neck: Array) -> Gesture:
+    frequency = rng.uniform(*_TREMOR_HERTZ)
+    times = timing.samples(1 / (frequency * _TREMOR_SAMPLES_PER_CYCLE))
+    # The phase wanders by 1 rad² a second, so that it does not lock to the rhythm of the lines.
+    wandering = rng.normal(0, np.sqrt(np.diff(times, prepend=0))).cumsum()
+    phase = 2 * np.pi * frequency * times + wandering
+    axis = np.eye(3)[rng.choice(_PITCH_AND_YAW)]
+    vectors = np.outer(np.sin(phase), _TURN_RADIANS * axis)
+    return Gesture(times, vectors, np.zeros_like(vectors), neck, returns=True)
+
+
+def _moves(rng: np.random.Generator, count: int) -> Array:
+    """`(count, 6)` rotation vectors in radians and shifts in mm."""
+    moves = _TURN_RADIANS * rng.normal(size=(count, 6))
+    moves *= _AXIS_WEIGHTS
+    return moves
+
+
+def _window(trace: Trajectory, rng: np.random.Generator, timing: Timing) -> Gesture:
+    """A stretch of a recording, relative to its pose in the middle of the sequence."""
+    too_short = trace.duration < timing.end
+    if too_short and timing.moments is not None and trace.interpolation == "linear":
+        start = rng.uniform(0, 2 * trace.duration)
+        return _relative(_looped_at(trace, start + timing.moments), start, timing)
+    if too_short:
+        trace = loop(trace, 2 * trace.duration + timing.end)
+    start = float(trace.times[0] + rng.uniform(0, trace.duration - timing.end))
+    if timing.moments is None:
+        return _relative(trace.cut(start, start + timing.end), start, timing)
+    return _relative(trace.at(start + timing.moments), start, timing)
+
+
+def _looped_at(trace: Trajectory, times: Array) -> Trajectory:
+    """The poses of `loop(trace, ...)` at a few times, without building the whole loop."""
+    from_end = np.abs(times % (2 * trace.duration) - trace.duration)
+    about_origin = trace.replace(center=np.zeros(3), frame="world")
+    return Trajectory.from_matrices(times, about_origin.matrices(trace.times[-1] - from_end))
+
+
+def _relative(part: Trajectory, start: float, timing: Timing) -> Gesture:
+    """The gesture of a part of a recording, for a sequence that begins at `start` seconds."""
+    times = part.times - start if timing.moments is None else timing.moments
+    interpolation = part.interpolation if timing.moments is None else "linear"
+    part = rereference(part, start + timing.duration / 2)
+    vectors = pose_math.rotation_vectors(pose_math.rotation_matrices(part.degrees))
+    return Gesture(times, vectors, part.translation, np.zeros(3), interpolation)

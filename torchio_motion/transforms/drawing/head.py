@@ -1,0 +1,116 @@
+"""Drawing plausible head motion of a stated severity."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+
+from ..._core.checks import ArrayLike
+from ..._core.errors import ImageError, MotionError, warn
+from ..._core.grid import Grid
+from ...acquisition import Acquisition
+from ...acquisition.directions import Direction
+from ...acquisition.lines import Lines
+from ...compensation import Gating, Reacquisition
+from ...motion import Trajectory
+from .gestures import Gesture, Kind, Timing, draw_gesture
+from .protocols import DrawnSequence, Protocols
+from .search import Specimen, scaled_to_severity
+from .simulation import ScanSetup, Simulation, placed, placement_of
+
+_USUAL = Protocols(["AP", "PA", "RL", "LR"], (180, 420), ["planes"], [1], (24, 40))
+_PROTOCOL_NAMES = [field.name for field in dataclasses.fields(Protocols)]
+_RETURNING_KINDS = {"nod", "shake"}
+# The size of the head as a share of a human one, by the longest side of the field of view in mm.
+# A human head fills 200 mm. Tight crops of one are not much smaller than 110 mm.
+_FIELDS_OF_VIEW = (0, 60, 110)
+_HEAD_SIZES = (0, 0.3, 1)
+
+
+@dataclass(frozen=True)
+class HeadMotions:
+    """The drawer of `RandomHeadMotion`, whose checked arguments are its attributes."""
+
+    acquisition: Acquisition | None
+    severity: tuple[float, float]
+    kinds: list[Kind]
+    traces: list[Trajectory]
+    slip: tuple[float, float] = (0, 0)
+    phase_encode: Sequence[Direction] = dataclasses.field(default_factory=lambda: ["AP"])
+    duration: tuple[float, float] = _USUAL.duration
+    sequence: Sequence[DrawnSequence] = dataclasses.field(default_factory=lambda: ["planes"])
+    acceleration: Sequence[int] = dataclasses.field(default_factory=lambda: [1])
+    calibration_lines: tuple[int, int] = _USUAL.calibration_lines
+
+    def check(self, setup: ScanSetup) -> None:
+        """Refuse settings that contradict each other, and warn of those without an effect."""
+        gated = any(isinstance(step, Gating) for step in setup.compensation or ())
+        slips = self.slip[1] > 0
+        if gated and (slips or set(self.kinds) - _RETURNING_KINDS):
+            raise MotionError(
+                "a gate needs a head that returns to rest: give kinds=('nod', 'shake') and no slip"
+            )
+        if self.traces and "trace" not in self.kinds:
+            warn("traces has no effect, since kinds does not hold 'trace'")
+        if slips and _RETURNING_KINDS.isdisjoint(self.kinds):
+            warn("slip has no effect, since kinds holds neither 'nod' nor 'shake'")
+        for name in _PROTOCOL_NAMES:
+            if getattr(self, name) == getattr(_USUAL, name):
+                continue
+            if self.acquisition is not None:
+                warn(f"{name} has no effect beside acquisition, which has its own")
+            elif name == "calibration_lines" and max(self.acceleration) == 1:
+                warn("calibration_lines has no effect, as every line is read: give an acceleration")
+
+    def draw(
+        self, data: torch.Tensor, affine: ArrayLike, setup: ScanSetup, rng: np.random.Generator
+    ) -> Simulation:
+        """Draw a motion that does the stated harm to `(C, I, J, K)` voxels."""
+        if data.ndim != 4:
+            raise ImageError(f"data must have shape (C, I, J, K), not {tuple(data.shape)}")
+        setup = placed(setup, rng)
+        placement = placement_of(setup, affine, data.shape)
+        kind = self.kinds[rng.integers(len(self.kinds))]
+        severity = rng.uniform(*self.severity)
+        acquisition = self._drawn_acquisition(placement.scan, rng)
+        lines = Lines.of(acquisition, placement.scan)
+        trajectory = Trajectory([0], frame="image")
+        if severity > 0:
+            specimen = Specimen.of(data, placement, setup)
+            gestures = self._gestures(kind, _timing(lines, setup), placement.scan, rng)
+            trajectory = scaled_to_severity(gestures, severity, specimen, acquisition, lines)
+        # The poses are aligned as they are drawn.
+        return setup.simulation(trajectory, acquisition, rng, "none")
+
+    def _drawn_acquisition(self, grid: Grid, rng: np.random.Generator) -> Acquisition:
+        protocols = Protocols(**{name: getattr(self, name) for name in _PROTOCOL_NAMES})
+        direction = protocols.direction(grid, rng)
+        if self.acquisition is not None:
+            return self.acquisition
+        return protocols.draw(direction, grid, rng)
+
+    def _gestures(
+        self, kind: Kind, timing: Timing, grid: Grid, rng: np.random.Generator
+    ) -> Callable[[int], Gesture]:
+        """A source of gestures of one kind, which is told how restless each is to be."""
+        slip = rng.uniform(*self.slip) if self.slip[1] else 0
+        flat_axes = [world for world, axis in enumerate(grid.axes) if grid.shape[axis] == 1]
+        size = float(np.interp(grid.extent.max(), _FIELDS_OF_VIEW, _HEAD_SIZES))
+
+        def gesture(restlessness: int) -> Gesture:
+            drawn = draw_gesture(kind, rng, restlessness, timing, self.traces, slip).resized(size)
+            return drawn.in_plane(flat_axes[0]) if flat_axes else drawn
+
+        return gesture
+
+
+def _timing(lines: Lines, setup: ScanSetup) -> Timing:
+    steps = setup.compensation or ()
+    budget = sum(step.budget for step in steps if isinstance(step, Reacquisition))
+    plane_times = lines.per_plane(lines.times)
+    plane_by_plane = lines.times.size == lines.count and (np.diff(plane_times) > 0).all()
+    # A tracker looks at the head between the planes too.
+    moments = plane_times if plane_by_plane and not steps else None
+    return Timing(lines.duration, lines.duration + budget, moments)

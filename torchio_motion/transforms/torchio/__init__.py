@@ -1,0 +1,1 @@
+"""The transforms themselves, which are TorchIO's adapter to the drawing."""
