@@ -1,6 +1,7 @@
 """The rules of the code's layout and style that no linter checks."""
 
 import ast
+import graphlib
 import io
 import tokenize
 from pathlib import Path
@@ -10,6 +11,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 PACKAGE = "torchio_motion"
 OPEN_TO_ALL = "_core"
+NAMED_TUPLE_API = ("_fields", "_replace", "_asdict")
 MOST_ANY_PER_1000_LINES = 8
 
 
@@ -87,6 +89,8 @@ def private_attributes(files):
         for node in ast.walk(tree):
             if not isinstance(node, ast.Attribute) or not is_private(node.attr) or is_own(node):
                 continue
+            if node.attr in NAMED_TUPLE_API:
+                continue
             if node.attr in homes and not homes[node.attr] & allowed:
                 found.append(f"{path}:{node.lineno}: {ast.unparse(node)}")
     return found
@@ -116,6 +120,32 @@ def packed_assignments(files):
             if isinstance(node, ast.Assign) and assigns_several(node):
                 found.append(f"{path}:{node.lineno}")
     return found
+
+
+def import_graph(files):
+    """The modules that each module imports, also within functions and for type checkers."""
+    modules = {path.with_suffix("").parts: path for path in files}
+    modules |= {path.parent.parts: path for path in files if path.name == "__init__.py"}
+    graph = {path: set() for path in files}
+    for path, text in files.items():
+        for node in ast.walk(ast.parse(text)):
+            for name in imported_names(node, path):
+                if target := modules.get(name) or modules.get(name[:-1]):
+                    graph[path].add(target)
+    return graph
+
+
+def test_no_import_goes_round_in_a_cycle():
+    order = graphlib.TopologicalSorter(import_graph(sources(PACKAGE))).static_order()
+    assert len(list(order)) == len(sources(PACKAGE))
+    files = {Path(PACKAGE, "a.py"): "from .b import c", Path(PACKAGE, "b.py"): "from . import a"}
+    with pytest.raises(graphlib.CycleError):
+        graphlib.TopologicalSorter(import_graph(files)).prepare()
+
+
+def test_no_module_is_imported_by_its_name_as_a_string():
+    texts = sources(PACKAGE).items()
+    assert [path for path, text in texts if f'import_module("{PACKAGE}' in text] == []
 
 
 def test_no_folder_imports_a_private_name_of_another():

@@ -2,7 +2,6 @@
 
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from ._core import lazy as _lazy
 from ._core.errors import (
     AcquisitionError,
     FileError,
@@ -12,7 +11,8 @@ from ._core.errors import (
     MotionWarning,
     TrajectoryError,
 )
-from ._core.moved import keep_old_names_importable as _keep_old_names_importable
+from ._core.imports import lazy as _lazy
+from ._core.imports.moved import keep_old_names_importable as _keep_old_names_importable
 from ._core.version import __version__
 
 if _TYPE_CHECKING:
@@ -142,7 +142,12 @@ def _define_transforms() -> None:
     import torchio_motion.transforms  # noqa: F401
 
 
+def _define_methods() -> None:
+    import torchio_motion.compensation  # noqa: F401
+
+
 _keep_old_names_importable()
+_lazy.METHOD_DEFINERS.append(_define_methods)
 # A subject's history holds only the names of its transforms. TorchIO looks those up among the
 # subclasses of its `Transform` that exist, so ours have to exist whenever TorchIO is loaded.
 _lazy.after_import("torchio", _define_transforms)

@@ -7,7 +7,7 @@ import torchio as tio
 import torchio_motion as tm
 from tests.images.made_up import OBLIQUE, dicom, itk, nifti, voxels
 from tests.support import SAMPLES, make_affine
-from torchio_motion._core.images import read_image, sidecar_path
+from torchio_motion._core.image_files.reading import read_image, sidecar_path
 from torchio_motion.transforms.torchio.images import VERSION, affine_of
 
 DATA = voxels(9, 40, 7)

@@ -13,9 +13,9 @@ from pydicom import uid
 
 import torchio_motion as tm
 from tests.images.made_up import FLIP, OBLIQUE, dicom, voxels
-from torchio_motion._core.dicom.headers import frames_of
-from torchio_motion._core.images import read_image
-from torchio_motion._core.itk_reading import itk_affine
+from torchio_motion._core.image_files.dicom.headers import frames_of
+from torchio_motion._core.image_files.itk_reading import itk_affine
+from torchio_motion._core.image_files.reading import read_image
 
 DATA = voxels(3, 5, 6, 4)
 LPS = FLIP @ OBLIQUE

@@ -11,8 +11,8 @@ import torchio as tio
 import torchio_motion as tm
 from tests.images.made_up import OBLIQUE, itk, nifti, voxels
 from tests.support import error, make_affine
-from torchio_motion._core.image_writing import write_image
-from torchio_motion._core.images import read_image, sidecar_path
+from torchio_motion._core.image_files.reading import read_image, sidecar_path
+from torchio_motion._core.image_files.writing import write_image
 from torchio_motion.transforms.torchio.images import VERSION, affine_of
 
 SHAPE = (9, 40, 7)

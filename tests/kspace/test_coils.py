@@ -9,7 +9,7 @@ import torchio_motion as tm
 from tests import support
 from tests.support import Blobs, error, make_affine, noise, wander
 from torchio_motion import Acquisition
-from torchio_motion.kspace import _model
+from torchio_motion.kspace._coils import model as _model
 
 SHAPE = (24, 28, 26)
 AFFINE = make_affine((8, 8, 8))

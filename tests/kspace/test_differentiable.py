@@ -5,7 +5,7 @@ from torch.autograd import gradcheck
 
 import torchio_motion as tm
 from tests.support import error, make_affine, noise, wander
-from torchio_motion.kspace._torch_nufft import TorchNufft
+from torchio_motion.kspace._operators.gridding import TorchNufft
 
 AFFINE = make_affine((1, 1.3, 0.8), (5, 9, -14))
 each_backend = pytest.mark.parametrize("backend", ["finufft", "torch"])

@@ -11,7 +11,7 @@ from scipy import ndimage
 import torchio_motion as tm
 from tests import support
 from tests.support import Blobs, error, make_affine, noise, plane_poses, wander
-from torchio_motion.kspace import _sampling
+from torchio_motion.kspace._sampler import planes as _sampling
 
 GRIDS = {
     "even": ((28, 32, 30), make_affine()),

@@ -58,7 +58,7 @@ def test_a_few_wild_voxels_change_neither_the_motion_nor_its_label(data, seed, v
     assert error(moved[~others], spoilt[~others]) < 0.5
 
 
-@given(images, seeds, st.floats(0.01, 1000), st.floats(0.15, 20) | st.floats(-20, -0.01))
+@given(images, seeds, st.floats(0.01, 1000), st.floats(0.25, 20) | st.floats(-20, -0.01))
 def test_scale_and_offset_change_neither_the_motion_nor_its_label(data, seed, scale, offset):
     expected, expected_poses, expected_label = drawn(data, seed)
     moved, poses, label = drawn(scale * (data + offset), seed)

@@ -15,7 +15,7 @@ from nibabel.affines import apply_affine
 
 import torchio_motion as tm
 from tests.support import ROOT, Blobs, error, make_affine, noise, plane_poses, wander
-from torchio_motion.kspace._spectrum import Spectrum
+from torchio_motion.kspace._sampler.spectrum import Spectrum
 
 SIMULATE = """
 import sys, numpy, torch, torchio_motion as tm

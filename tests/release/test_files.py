@@ -9,7 +9,7 @@ import pytest
 import torchio_motion as tm
 from tests.release import cases
 from tests.support import error, save
-from torchio_motion._core.images import read_image
+from torchio_motion._core.image_files.reading import read_image
 from torchio_motion.cli import main as command
 from torchio_motion.datasets import sidecars
 from torchio_motion.datasets.study._records import read_record

@@ -50,6 +50,12 @@ def test_each_released_module_is_importable_by_its_old_name(release, of_nnunet):
     assert lost == []
 
 
+@pytest.mark.parametrize("name", ["baseline", "fixed", "severity_scale", "torchio_base"])
+def test_a_released_module_is_still_an_attribute_of_its_package(name):
+    package = importlib.import_module("torchio_motion.transforms")
+    assert package.__getattr__(name) is importlib.import_module(f"{package.__name__}.{name}")
+
+
 class WithField(TypedDict, total=False):
     field: float
 

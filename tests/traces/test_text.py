@@ -142,7 +142,7 @@ def test_long_files_read_as_short_ones_do(tmp_path, monkeypatch, old, new):
     text = BARE * 800 + BARE.replace(old, new)
     outcomes = []
     for long in (2**30, 70_000):
-        monkeypatch.setattr("torchio_motion._core.tables._LONG", long)
+        monkeypatch.setattr("torchio_motion._core.text_files.tables._LONG", long)
         try:
             outcomes.append(read(tmp_path, text))
         except tm.FileError as error:

@@ -93,7 +93,7 @@ def test_draws_in_threads_leave_the_warning_filters_and_the_collector_alone(monk
 
 
 def test_notes_take_only_our_warnings_and_only_on_their_thread():
-    with pytest.warns(Warning, match="theirs|elsewhere") as shown, collected_notes() as notes:  # noqa: PT031, RUF043
+    with pytest.warns(Warning, match="theirs|elsewhere") as shown, collected_notes() as notes:  # noqa: PT031
         warn("ours")
         warnings.warn("theirs", FutureWarning, stacklevel=1)
         with ThreadPoolExecutor(1) as pool:

@@ -10,7 +10,7 @@ import numpy as np
 import numpy.typing as npt
 
 from .errors import MotionError
-from .kinds import is_tensor
+from .imports.extras import is_tensor
 
 __all__ = [
     "Array",

@@ -1,11 +1,13 @@
 """Compiling loops with Numba. Importing it is slow, so import such loops where they are called."""
 
 import contextlib
+import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import ParamSpec, TypeVar, cast
 
 import numba
+import numpy as np
 
 from .version import module_digest
 
@@ -13,6 +15,11 @@ _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 # These allow fused and reordered arithmetic, and keep NaN and infinity as they are.
 _FAST_MATH = {"contract", "reassoc", "nsz"}
+__all__ = ["cos_and_sin"]
+
+# Taylor's coefficients, highest first.
+_SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in reversed(range(9)))
+_COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in reversed(range(9)))
 
 
 def compiled(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
@@ -65,3 +72,18 @@ def inlined(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Re
     # Without reference counts and wrappers for Python, it runs and compiles faster.
     bare = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast("Callable[_Arguments, _Result]", numba.njit(**options, **bare)(function))
+
+
+@inlined
+def cos_and_sin(radians: float) -> tuple[float, float]:
+    """Both within 1e-11, from series for half of the angle."""
+    turns = np.rint(radians * (0.5 / math.pi))
+    half = 0.5 * radians - math.pi * turns
+    square = half * half
+    sine = 0.0
+    cosine = 0.0
+    for term in range(len(_SINE)):
+        sine = sine * square + _SINE[term]
+        cosine = cosine * square + _COSINE[term]
+    sine *= half
+    return 1 - 2 * sine * sine, 2 * sine * cosine

@@ -31,6 +31,10 @@ class ImageError(MotionError):
     """An image's voxels or geometry are unusable."""
 
 
+class CompensationError(MotionError):
+    """A method's settings are impossible, or the scan could not be finished."""
+
+
 class FileError(MotionError):
     """A file is missing, damaged, ambiguous, too large or cannot be written."""
 

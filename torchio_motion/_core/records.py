@@ -32,7 +32,7 @@ class Record:
         Returns:
             A dictionary of the constructor's arguments and the `version` of the format.
         """
-        values = {name: _plain(value) for name, value in self._values().items()}
+        values = {name: _stored_value(value) for name, value in self._values().items()}
         return {"version": self._VERSION, **values}
 
     @classmethod
@@ -139,12 +139,12 @@ def _equal(first: object, second: object) -> bool:
     return first == second
 
 
-def _plain(value: object) -> object:
+def _stored_value(value: object) -> object:
     if isinstance(value, Record):
         return value.to_dict()
     if isinstance(value, np.ndarray):
         # Coil maps stay an array: JSON has no complex numbers, and lists of them would be vast.
         return value if value.dtype.kind == "c" else value.tolist()
     if isinstance(value, tuple):
-        return [_plain(item) for item in value]
+        return [_stored_value(item) for item in value]
     return value

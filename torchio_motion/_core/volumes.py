@@ -13,8 +13,8 @@ from .checks import Array, ArrayLike
 from .errors import ImageError, warn
 from .files import PathLike
 from .grid import Grid
-from .images import read_image
-from .kinds import is_nibabel_image, is_tensor
+from .image_files.reading import read_image
+from .imports.extras import is_nibabel_image, is_tensor
 from .nan_background import emptied
 
 if TYPE_CHECKING:
@@ -120,7 +120,7 @@ def _affine_of(image: object) -> ArrayLike | None:
     if affine is None:
         return None
     if is_nibabel_image(image):
-        from .nibabel_reading import affine_in_mm
+        from .image_files.nibabel_reading import affine_in_mm
 
         return affine_in_mm(image)
     # TorchIO 2 has an affine object of its own.

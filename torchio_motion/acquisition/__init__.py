@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from .._core.lazy import Exports
+from .._core.imports.lazy import Exports
 from .acquisition import Acquisition
 from .field import HARMONICS, FieldChange
 from .scores import weighted_displacement

@@ -1,7 +1,6 @@
 """Checks of an acquisition's settings, alone and together."""
 
 import os
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,17 +8,15 @@ from .._core import checks
 from .._core.checks import Array, ArrayLike
 from .._core.errors import AcquisitionError, warn
 from .._core.files import PathLike
-from .._core.kinds import is_tensor
+from .._core.imports.extras import is_tensor
 from .settings import (
     DEFAULT_CALIBRATION_LINES,
     SPIN_ECHO_SEQUENCES,
     VIEW_ORDERS,
+    CheckedSettings,
     SequenceName,
     ViewOrder,
 )
-
-if TYPE_CHECKING:
-    from .acquisition import Acquisition
 
 _LARGEST_COUNT = 1024
 ONLY_FOR: dict[str, tuple[SequenceName, ...]] = {
@@ -77,7 +74,7 @@ def sensitivity_maps(value: ArrayLike | PathLike) -> Array:
     return maps
 
 
-def check_together(acquisition: "Acquisition") -> None:
+def check_together(acquisition: CheckedSettings) -> None:
     """Refuse settings that contradict each other."""
     changed = acquisition._changed()
     for name, sequences in ONLY_FOR.items():
@@ -91,7 +88,7 @@ def check_together(acquisition: "Acquisition") -> None:
         )
 
 
-def _check_train(acquisition: "Acquisition") -> None:
+def _check_train(acquisition: CheckedSettings) -> None:
     spacing = acquisition.echo_spacing or acquisition.echo_time or 0
     first_echo = acquisition.echo_time or spacing
     if acquisition.sequence == "mprage":
@@ -106,7 +103,7 @@ def _check_train(acquisition: "Acquisition") -> None:
         )
 
 
-def warn_of_idle_settings(acquisition: "Acquisition") -> None:
+def warn_of_idle_settings(acquisition: CheckedSettings) -> None:
     """Warn of each setting that the others leave without an effect on the image."""
     accelerated = acquisition.acceleration > 1
     uses_grappa = accelerated and acquisition.coils > 1

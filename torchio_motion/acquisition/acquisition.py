@@ -1,9 +1,8 @@
 """A sequence, as the time at which it reads each k-space line and the coils that receive it."""
 
-import dataclasses
 import os
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import dataclass
 from typing import Self, TypeAlias, Unpack
 
 import numpy as np
@@ -13,7 +12,6 @@ from .._core.checks import Array, ArrayLike, PlainData, Unchecked
 from .._core.errors import AcquisitionError, warn
 from .._core.files import PathLike, read_json
 from .._core.grid import Grid
-from .._core.records import Record
 from . import _validation
 from ._sidecar import Sidecar
 from .directions import DIRECTIONS, Direction
@@ -24,6 +22,8 @@ from .settings import (
     PRESETS,
     SEQUENCES,
     SLICE_ORDERS,
+    CheckedSettings,
+    FittedTiming,
     Preset,
     SequenceName,
     Settings,
@@ -33,11 +33,9 @@ from .settings import (
 
 __all__ = ["Acquisition", "AcquisitionLike", "as_acquisition"]
 
-_Timing: TypeAlias = tuple[float | None, float | None]
-
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
-class Acquisition(Record):
+class Acquisition(CheckedSettings):
     """A Cartesian MRI sequence, which says when each k-space line is read and by which coils.
 
     A plane is all of k-space at one step along `phase_encode`. With only a duration given, the `n`
@@ -104,32 +102,6 @@ class Acquisition(Record):
         [35.0, 15.0, 5.0, 25.0]
     """
 
-    phase_encode: Direction = "AP"
-    duration: float | None = None
-    _: KW_ONLY
-    sequence: SequenceName = "planes"
-    repetition_time: float | None = None
-    echo_time: float | None = None
-    inversion_time: float | None = None
-    echo_spacing: float | None = None
-    echo_train: int = 1
-    slice_axis: Direction | None = None
-    view_order: ViewOrder | tuple[int, ...] = "linear"
-    slice_order: SliceOrder = "interleaved"
-    averages: int = 1
-    partial_fourier: float = 1.0
-    coils: int = 1
-    sensitivities: Array | str | None = None
-    acceleration: int = 1
-    calibration_lines: int | None = None
-    snr: float | None = None
-    phase: float = 0.0
-    seed: int = 0
-    compress_shots: bool = False
-    assumptions: tuple[str, ...] = dataclasses.field(default=(), compare=False)
-    # The duration and repetition time of a known protocol, which is meant to be fitted to any
-    # image. It holds the values, not a flag, so that it lapses in a copy that changes either.
-    _fitted: _Timing | None = dataclasses.field(default=None, compare=False)
     _ERROR = AcquisitionError
     _VERSION = 2
 
@@ -158,7 +130,7 @@ class Acquisition(Record):
         seed: int = 0,
         compress_shots: bool = False,
         assumptions: Sequence[str] = (),
-        _fitted: _Timing | None = None,
+        _fitted: FittedTiming | None = None,
     ) -> None:
         error = AcquisitionError
         if duration is None and repetition_time is None:
@@ -323,20 +295,6 @@ class Acquisition(Record):
             return acquisition
         return acquisition._fit_to_any_image()
 
-    @property
-    def known_duration(self) -> float:
-        """The scan time in seconds.
-
-        Raises:
-            AcquisitionError: The time depends on the image, so `for_image` is needed first.
-        """
-        if self.duration is None:
-            raise AcquisitionError(
-                "this acquisition's duration depends on the image: give duration=, or call"
-                " for_image(affine, shape)"
-            )
-        return self.duration
-
     def for_image(self, affine: ArrayLike, shape: Sequence[int]) -> "Acquisition":
         """Work out how long the sequence takes on one image.
 
@@ -428,15 +386,6 @@ class Acquisition(Record):
         super().__setstate__(state)
         if "_fitted" not in state:
             self._fit_to_any_image()
-
-    def _changed(self) -> dict[str, object]:
-        """The settings that differ from their defaults."""
-        defaults = {field.name: field.default for field in dataclasses.fields(self)}
-        return {
-            name: value
-            for name, value in self._values().items()
-            if isinstance(value, np.ndarray) or value != defaults[name]
-        }
 
     def _maps(self) -> Array | None:
         if isinstance(self.sensitivities, str):

@@ -10,7 +10,7 @@ from .._core import checks
 from .._core.checks import Array, ArrayLike, Unchecked
 from .._core.errors import AcquisitionError, FileError, warn
 from .._core.files import PathLike
-from .._core.tables import LARGEST_SECONDS, Table, simple_name
+from .._core.text_files.tables import LARGEST_SECONDS, Table, simple_name
 from ..motion import Waveform, semi_periodic, tilt
 from ..motion.series import Series, ends_early
 from ._harmonics import HARMONICS, RADIUS, harmonics, sphere

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -10,10 +10,7 @@ from .._core.checks import Array
 from .._core.errors import AcquisitionError, warn
 from .._core.grid import Grid
 from .directions import voxel_direction
-from .settings import SLICED_SEQUENCES, VIEW_ORDERS
-
-if TYPE_CHECKING:
-    from .acquisition import Acquisition
+from .settings import SLICED_SEQUENCES, VIEW_ORDERS, CheckedSettings
 
 __all__ = ["VIEW_ORDERS", "Lines", "Undersampling", "calibration_planes", "first_plane"]
 
@@ -74,7 +71,7 @@ class Lines:
     borrowed: Array | None = None
 
     @classmethod
-    def of(cls, acquisition: "Acquisition", grid: Grid) -> "Lines":
+    def of(cls, acquisition: CheckedSettings, grid: Grid) -> "Lines":
         """Lay out a sequence on an image's grid.
 
         Raises:
@@ -192,7 +189,7 @@ def _with_skipped_planes(read: Array, first: int, count: int) -> tuple[Array, Ar
     return planes[order], lenders[order]
 
 
-def _axes(acquisition: "Acquisition", grid: Grid) -> tuple[int, int, int]:
+def _axes(acquisition: CheckedSettings, grid: Grid) -> tuple[int, int, int]:
     """The phase, slice and readout voxel axes."""
     phase, _ = voxel_direction(acquisition.phase_encode, grid)
     if grid.shape[phase] == 1:
@@ -222,7 +219,7 @@ def _usual_slice_axis(grid: Grid, phase: int, sliced: bool) -> int:
     return max(candidates, key=lambda axis: round(math.log(grid.spacing[axis]), 1))
 
 
-def _ordered(acquisition: "Acquisition", planes: Array, count: int) -> Array:
+def _ordered(acquisition: CheckedSettings, planes: Array, count: int) -> Array:
     order = acquisition.view_order
     if order == "linear":
         return planes
@@ -236,7 +233,7 @@ def _ordered(acquisition: "Acquisition", planes: Array, count: int) -> Array:
     return listed
 
 
-def _timing(acquisition: "Acquisition", planes: int, columns: int) -> tuple[Array, Array, float]:
+def _timing(acquisition: CheckedSettings, planes: int, columns: int) -> tuple[Array, Array, float]:
     """The shot of each line of one average, its offset in that shot, and the time between shots."""
     rows = np.arange(planes)[:, None]
     if acquisition.sequence in SLICED_SEQUENCES:
@@ -254,20 +251,20 @@ def _timing(acquisition: "Acquisition", planes: int, columns: int) -> tuple[Arra
     return rows, np.array(interval / 2), interval
 
 
-def _has_fixed_echoes(acquisition: "Acquisition") -> bool:
+def _has_fixed_echoes(acquisition: CheckedSettings) -> bool:
     """Whether the sequence sets when lines follow a shot's start; otherwise they are centred."""
     if acquisition.sequence in ("mprage", "tse3d") or acquisition.inversion_time:
         return True
     return acquisition.sequence != "planes" and acquisition.echo_time is not None
 
 
-def _interval(acquisition: "Acquisition", shots: int) -> float:
+def _interval(acquisition: CheckedSettings, shots: int) -> float:
     if acquisition.duration is None and acquisition.repetition_time is not None:
         return acquisition.repetition_time
     return acquisition.known_duration / (shots * acquisition.averages)
 
 
-def _compression(acquisition: "Acquisition", needed: float, interval: float) -> float:
+def _compression(acquisition: CheckedSettings, needed: float, interval: float) -> float:
     """The factor on the times within a shot that needs so many seconds."""
     if needed > interval * (1 + _ROUNDING) and acquisition.compress_shots:
         return interval / needed
@@ -275,7 +272,7 @@ def _compression(acquisition: "Acquisition", needed: float, interval: float) -> 
 
 
 def _warn_if_repetition_time_is_overruled(
-    acquisition: "Acquisition", interval: float, grid: Grid
+    acquisition: CheckedSettings, interval: float, grid: Grid
 ) -> None:
     asked = acquisition.repetition_time
     if asked is None or acquisition._fitted == (acquisition.duration, asked):
@@ -288,7 +285,7 @@ def _warn_if_repetition_time_is_overruled(
         )
 
 
-def _train(acquisition: "Acquisition", partitions: int, interval: float) -> Array:
+def _train(acquisition: CheckedSettings, partitions: int, interval: float) -> Array:
     """MPRAGE reads all partitions of a plane in order, centred on the inversion time."""
     centre = acquisition.inversion_time or _INVERSION_SHARE * interval
     if centre >= interval and acquisition.compress_shots:
@@ -307,7 +304,7 @@ def _train(acquisition: "Acquisition", partitions: int, interval: float) -> Arra
 
 
 def _volume_trains(
-    acquisition: "Acquisition", planes: int, partitions: int
+    acquisition: CheckedSettings, planes: int, partitions: int
 ) -> tuple[Array, Array, float]:
     """Each echo of a train reads its own band of the view order, and successive trains step
     through the partitions of every band."""
@@ -326,7 +323,7 @@ def _volume_trains(
     return shots.reshape(planes, partitions), offsets.reshape(planes, partitions), interval
 
 
-def _slices(acquisition: "Acquisition", rows: Array, slices: int) -> tuple[Array, Array, float]:
+def _slices(acquisition: CheckedSettings, rows: Array, slices: int) -> tuple[Array, Array, float]:
     """Each echo of a train reads its own band of the view order. Slices that do not fit in one
     repetition time are read in further passes. After an inversion, the slices share what is left
     of the repetition time."""

@@ -1,10 +1,16 @@
 """The names and types of an acquisition's settings, and the presets."""
 
+import dataclasses
 from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
 from typing import Literal, TypeAlias, TypedDict, get_args
 
+import numpy as np
+
 from .._core.checks import Array, ArrayLike
+from .._core.errors import AcquisitionError
 from .._core.files import PathLike
+from .._core.records import Record
 from .directions import Direction
 
 __all__ = [
@@ -21,6 +27,7 @@ __all__ = [
 
 SequenceName: TypeAlias = Literal["planes", "mprage", "gre3d", "gre2d", "tse", "tse3d"]
 ViewOrder: TypeAlias = Literal["linear", "centric", "interleaved"]
+FittedTiming: TypeAlias = tuple[float | None, float | None]
 SliceOrder: TypeAlias = Literal["interleaved", "sequential"]
 Preset: TypeAlias = Literal[
     "mr-art",
@@ -67,6 +74,61 @@ class Settings(TypedDict, total=False):
     phase: float
     seed: int
     compress_shots: bool
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class CheckedSettings(Record):
+    """The attributes of an `Acquisition`, which is all that its checks and its lines need."""
+
+    phase_encode: Direction = "AP"
+    duration: float | None = None
+    _: KW_ONLY
+    sequence: SequenceName = "planes"
+    repetition_time: float | None = None
+    echo_time: float | None = None
+    inversion_time: float | None = None
+    echo_spacing: float | None = None
+    echo_train: int = 1
+    slice_axis: Direction | None = None
+    view_order: ViewOrder | tuple[int, ...] = "linear"
+    slice_order: SliceOrder = "interleaved"
+    averages: int = 1
+    partial_fourier: float = 1.0
+    coils: int = 1
+    sensitivities: Array | str | None = None
+    acceleration: int = 1
+    calibration_lines: int | None = None
+    snr: float | None = None
+    phase: float = 0.0
+    seed: int = 0
+    compress_shots: bool = False
+    assumptions: tuple[str, ...] = dataclasses.field(default=(), compare=False)
+    # The duration and repetition time of a known protocol, which is meant to be fitted to any
+    # image. It holds the values, not a flag, so that it lapses in a copy that changes either.
+    _fitted: FittedTiming | None = dataclasses.field(default=None, compare=False)
+
+    @property
+    def known_duration(self) -> float:
+        """The scan time in seconds.
+
+        Raises:
+            AcquisitionError: The time depends on the image, so `for_image` is needed first.
+        """
+        if self.duration is None:
+            raise AcquisitionError(
+                "this acquisition's duration depends on the image: give duration=, or call"
+                " for_image(affine, shape)"
+            )
+        return self.duration
+
+    def _changed(self) -> dict[str, object]:
+        """The settings that differ from their defaults."""
+        defaults = {field.name: field.default for field in dataclasses.fields(self)}
+        return {
+            name: value
+            for name, value in self._values().items()
+            if isinstance(value, np.ndarray) or value != defaults[name]
+        }
 
 
 _MR_ART_PROTOCOL: Settings = {

@@ -4,8 +4,8 @@ import argparse
 from typing import TYPE_CHECKING
 
 from .._core.errors import MotionError, collected_notes, warn
-from .._core.extras import require
-from .._core.image_names import image_stem, refuse_replacing_image
+from .._core.image_files.names import image_stem, refuse_replacing_image
+from .._core.imports.extras import require
 from . import _evaluate_options as options
 from ._arguments import Commands
 

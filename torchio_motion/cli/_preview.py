@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from .._core.choices import recipe_names
-from .._core.image_names import refuse_replacing_image
+from .._core.image_files.names import refuse_replacing_image
 from . import _image_options
 from ._arguments import Commands
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from .._core.checks import PlainData
 from .._core.errors import FileError
-from .._core.images import Scan, sidecar_path
-from .._core.inheritance import applicable_files, dataset_root, merged
+from .._core.image_files.reading import Scan, sidecar_path
+from .._core.text_files.inheritance import applicable_files, dataset_root, merged
 from ..acquisition import PRESETS, Acquisition, FieldChange
 from ..acquisition.directions import DIRECTIONS
 from ..acquisition.lines import VIEW_ORDERS

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from .._core.choices import REFERENCES
-from .._core.images import MAX_VOXELS, WRITABLE_SUFFIXES
+from .._core.image_files.reading import MAX_VOXELS, WRITABLE_SUFFIXES
 from . import _compensation_options, _image_options, _motion_options, _scan_options, _trace_options
 from ._arguments import Commands
 

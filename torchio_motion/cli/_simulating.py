@@ -7,9 +7,9 @@ import numpy as np
 
 from .._core.errors import MotionError, warn
 from .._core.grid import Grid
-from .._core.image_names import image_stem, refuse_replacing_image
-from .._core.image_writing import check_writable
-from .._core.images import WRITABLE_SUFFIXES, Scan, read_image, sidecar_path
+from .._core.image_files.names import image_stem, refuse_replacing_image
+from .._core.image_files.reading import WRITABLE_SUFFIXES, Scan, read_image, sidecar_path
+from .._core.image_files.writing import check_writable
 from ..acquisition import Acquisition
 from ..datasets import sidecars
 from ..motion import Trajectory

@@ -12,8 +12,8 @@ from .. import tracking
 from .._core import checks
 from .._core.checks import Array
 from .._core.errors import FileError, MotionError, warn
-from .._core.extras import require
 from .._core.files import existing, refuse_overwrite
+from .._core.imports.extras import require
 from ..evaluation import plot_trajectory
 from ..evaluation.plots.figures import save_figure
 from ..evaluation.plots.overlay import Overlay

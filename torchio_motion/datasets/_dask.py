@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, TypeVar
 
 from .._core.errors import MotionError, warn
-from .._core.extras import require
+from .._core.imports.extras import require
 from ..evaluation.segmentation.programs import Cancelled, cancelled_when
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import scipy
 
-from .._core.extras import require
+from .._core.imports.extras import require
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -12,8 +12,8 @@ from tqdm import tqdm
 from .._core import checks
 from .._core.checks import Array, ArrayLike
 from .._core.errors import MotionError
-from .._core.extras import require
 from .._core.files import PathLike
+from .._core.imports.extras import require
 from ..evaluation.segmentation.segmenters import evaluation_mode
 from ._pairs import paired_files
 from ._real_people import RealScan, Truth

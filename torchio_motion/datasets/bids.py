@@ -6,8 +6,8 @@ from typing import Literal, TypeAlias
 
 from .._core.errors import FileError
 from .._core.files import json_text, read_json, write_text
-from .._core.images import sidecar_path, split_suffix
-from .._core.inheritance import applicable_files, merged
+from .._core.image_files.reading import sidecar_path, split_suffix
+from .._core.text_files.inheritance import applicable_files, merged
 from .._core.version import __version__
 from .digests import text_digest
 

@@ -12,9 +12,9 @@ from .._core import checks
 from .._core.checks import PlainData
 from .._core.errors import FileError, MotionError, collected_notes, warn
 from .._core.files import PathLike, atomic, json_text, read_json
-from .._core.image_names import output_suffix, refuse_replacing_image
-from .._core.image_writing import write_image
-from .._core.images import Scan, sidecar_path
+from .._core.image_files.names import output_suffix, refuse_replacing_image
+from .._core.image_files.reading import Scan, sidecar_path
+from .._core.image_files.writing import write_image
 from .._core.version import __version__
 from ..acquisition import Acquisition
 from ..acquisition.directions import Direction
@@ -35,11 +35,11 @@ __all__ = [
 ]
 
 KEY = "MotionSimulation"
-_FORMAT_VERSION = 2
+_FORMAT_VERSION = 3
 # The keys that a replay needs and that version 1 lacks, each with the version that brought it.
 _LATER_KEYS = dict.fromkeys(
     ("series", "nan_as_empty", "scan_shape", "patch_position", "poses", "signal"), 2
-)
+) | {"levels": 3}
 _VOXEL_AXES: tuple[Direction, ...] = ("i", "j", "k")
 
 

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from .._core.errors import MotionError, collected_notes
-from .._core.extras import require
 from .._core.files import PathLike
+from .._core.imports.extras import require
 from .._core.volumes import ImageLike, as_volume
 from ..acquisition import Acquisition
 from ..acquisition.directions import Direction

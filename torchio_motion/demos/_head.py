@@ -8,9 +8,9 @@ from scipy import ndimage
 from .._core import checks
 from .._core.checks import Array
 from .._core.errors import MotionError, collected_notes
-from .._core.extras import require
 from .._core.files import PathLike
-from .._core.images import read_image
+from .._core.image_files.reading import read_image
+from .._core.imports.extras import require
 from .._core.volumes import Volume, as_volume
 from ..evaluation import BuiltinSegmenter
 from ..evaluation import report_parts as parts

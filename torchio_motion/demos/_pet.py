@@ -8,8 +8,8 @@ from scipy import ndimage
 
 from .._core.checks import Array
 from .._core.errors import collected_notes
-from .._core.extras import require
 from .._core.files import PathLike
+from .._core.imports.extras import require
 from ..evaluation import nrmse, plot_trajectory
 from ..evaluation.plots.figures import new_figure
 from ..evaluation.report import Report

@@ -5,8 +5,8 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .._core.extras import require
 from .._core.files import PathLike
+from .._core.imports.extras import require
 from ..evaluation.report import Report
 from ..phantoms import imageable
 from ..phantoms.worm_imaging import LONGEST_HORIZON, REPETITION_TIME

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from .._core.lazy import Exports
+from .._core.imports.lazy import Exports
 
 if TYPE_CHECKING:
     from ._loading import load_image

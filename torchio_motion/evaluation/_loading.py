@@ -4,7 +4,7 @@ import os
 
 from .._core import checks
 from .._core.errors import MotionError
-from .._core.images import MAX_VOXELS, read_image
+from .._core.image_files.reading import MAX_VOXELS, read_image
 from .._core.volumes import ImageLike, Volume, as_volume
 
 

@@ -17,8 +17,8 @@ import numpy as np
 
 from .._core import checks
 from .._core.errors import MotionError, warn
-from .._core.extras import require
 from .._core.files import PathLike
+from .._core.imports.extras import require
 from .tables import read_mriqc
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ from tqdm import tqdm
 
 from .._core import checks
 from .._core.errors import MotionError, warn
-from .._core.extras import require
+from .._core.imports.extras import require
 from .._core.volumes import ImageLike, Volume
 from ..motion import Trajectory
 from ..transforms import NodMotion, TrajectoryMotion

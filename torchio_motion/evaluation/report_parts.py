@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from .._core.extras import require
+from .._core.imports.extras import require
 from ..acquisition import Acquisition
 from .metrics.line_errors import LineErrors
 from .plots.lines import plot_line_errors

@@ -16,7 +16,7 @@ import numpy as np
 from scipy import stats
 
 from .._core.errors import MotionError, warn
-from .._core.extras import require
+from .._core.imports.extras import require
 
 if TYPE_CHECKING:
     from pandas import DataFrame, Series

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
-from .._core.extras import require
 from .._core.files import PathLike, json_text
-from .._core.tables import Table
+from .._core.imports.extras import require
+from .._core.text_files.tables import Table
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -1,10 +1,10 @@
 """The engine: from an image, a motion and a sequence to k-space and back."""
 
-from ._binning import States, bin_states
-from ._correction import MotionOperator, correct
-from ._differentiable import simulate_poses
-from ._grappa import grappa
-from ._raw import KSpace, acquire, acquire_plan
+from ._coils.grappa import grappa
+from ._operators.poses import simulate_poses
+from ._raw_data.binning import States, bin_states
+from ._raw_data.correction import MotionOperator, correct
+from ._raw_data.samples import KSpace, acquire, acquire_plan
 from .simulation import acquired_trajectory, compensation_report, simulate, simulate_plan
 
 __all__ = [

@@ -13,6 +13,7 @@ import numpy as np
 import torch
 
 from .._core.checks import Array
+from .._core.compiled import compiled, cos_and_sin
 from ..motion import pose_math
 from ..plan.alignment import phase_frame
 from ..plan.encoding import Encoding
@@ -95,11 +96,9 @@ class HarmModel:
 
     def _lost(self, gaps: Array) -> float:
         """The correlation that is lost to `(4, 3, N)` transposed differences between poses."""
-        from ._harm_loop import lost_correlation
-
         moves = (self._points @ gaps.reshape(4, -1)).reshape(len(self._points), 3, -1)
         scratch = np.empty((2, len(self._frequencies)))
-        total = lost_correlation(
+        total = _lost_correlation(
             moves, self._frequencies, self._still, self._bends, self._knots, scratch
         )
         return total / len(self._points)
@@ -195,3 +194,42 @@ def _quantiles(weights: Array) -> tuple[Array, Array, Array]:
     columns = (running[:, :-1] < wanted[:, None]).sum(axis=1)
     which, rows = np.divmod(found, weights.shape[1])
     return which, rows, columns
+
+
+@compiled
+def _lost_correlation(
+    moves: Array, frequencies: Array, still: Array, bends: Array, knots: Array, scratch: Array
+) -> float:
+    """Sum `C(k, 0) - cos(k u) C(k, |v|)` over planes and points.
+
+    `C` is piecewise linear in `|v|^2`. As `still + sum(bends * min(|v|^2, knots))` it needs no
+    search in a table, so the loops over planes vectorise.
+
+    Args:
+        moves: `(M, 3, N)` displacements in mm of `M` points, for each of `N` planes. The first
+            component is `u`, and the other two are `v`.
+        frequencies: `(N,)` values of `k` in radians per mm.
+        still: `(N,)` values of `C(k, 0)`.
+        bends: `(V, N)` amounts by which the slope of `C` falls at each knot.
+        knots: `(V,)` values of `|v|^2`.
+        scratch: `(2, N)`, which is overwritten.
+    """
+    planes = len(frequencies)
+    across = scratch[0]
+    change = scratch[1]
+    total = 0.0
+    for point in range(len(moves)):
+        for plane in range(planes):
+            v = moves[point, 1, plane]
+            w = moves[point, 2, plane]
+            across[plane] = v * v + w * w
+            change[plane] = 0
+        for index in range(len(knots)):
+            knot = knots[index]
+            for plane in range(planes):
+                clipped = across[plane] if across[plane] < knot else knot
+                change[plane] += bends[index, plane] * clipped
+        for plane in range(planes):
+            wave, _ = cos_and_sin(frequencies[plane] * moves[point, 0, plane])
+            total += (1 - wave) * still[plane] - wave * change[plane]
+    return total

@@ -27,6 +27,7 @@ _SAMPLED_VOXELS = 8192
 # "A few" are this many voxels, or one in `_FEW_IN` of a small image.
 _FEW = 24
 _FEW_IN = 64
+_FEWEST_WITH_AIR = 256  # voxels; a smaller image has edges that look flat by chance
 # A natural tail ends within this many times the distance from its few-th voxel to its 4 x few-th.
 _TAIL_REACH = 8
 # These are shares of the span of the intensities.
@@ -37,6 +38,8 @@ _SMALL_OFFSET = 0.05
 _DEEPEST_UNDERSHOOT = 0.3
 _HIGHEST_PEAK = 1.0
 _NEAR_ZERO = 1e-3
+# The noise of many coils, or smoothed noise, stays up to this many times its depth above zero.
+_MANY_COILS = 16
 # Undershoot and noise put less than this share of an image's energy below its air.
 _LITTLE_ENERGY = 0.02
 # Shares of the voxels that show a mask, in the whole image and on the edges of its field of view.
@@ -222,7 +225,7 @@ class _Ranks:
 
 def _extremes(volume: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
     """The minimum and the maximum. torch would copy a volume that is not in memory order."""
-    in_memory_order = sorted(range(3), key=lambda axis: -volume.stride(axis))
+    in_memory_order = np.argsort(volume.stride())[::-1].tolist()
     return torch.aminmax(volume.permute(in_memory_order))
 
 
@@ -281,7 +284,7 @@ class _Air(NamedTuple):
 
 
 def _levels(ranks: _Ranks) -> Levels:
-    if not ranks.span:
+    if not ranks.span or ranks.volume.numel() < _FEWEST_WITH_AIR:
         return Levels() if ranks.least >= 0 else _signed_levels(ranks, None)
     air = _Air.of(ranks.volume)
     is_flat = air.width <= _FLAT_AIR * ranks.span
@@ -310,8 +313,9 @@ def _levels_of_flat_air(ranks: _Ranks, air: _Air) -> Levels:
 def _levels_of_noisy_air(ranks: _Ranks, air: _Air) -> Levels:
     darkest = air.darkest
     depth = air.level - darkest
-    # The noise of many coils, or smoothed noise, stays well above zero.
-    is_ordinary = -depth / 2 <= air.level and darkest <= max(12 * depth, _SMALL_OFFSET * ranks.span)
+    is_ordinary = -depth / 2 <= air.level and darkest <= max(
+        _MANY_COILS * depth, _SMALL_OFFSET * ranks.span
+    )
     # Noise that was added to a magnitude image lies on both sides of zero.
     is_signed = np.mean(air.edges < 0) > 0.25
     if is_ordinary and not is_signed:

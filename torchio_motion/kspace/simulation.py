@@ -14,13 +14,12 @@ from ..acquisition.acquisition import AcquisitionLike
 from ..motion import Trajectory, pose_math
 from ..plan import CompensationReport, Effects, Reference, ScanPlan, StepsLike, plan_scan
 from ..plan.encoding import Encoding
-from ._differentiable import replace_in_torch
-from ._layout import has_slices, in_engine_order, in_storage_order, row_bins
-from ._nufft import BACKENDS, Backend
-from ._planes import replace_planes
-from ._reconstruction import reconstruct_from_images
-from ._sampling import sample_planes
-from ._scanner import raw_data
+from ._coils.layout import has_slices, in_engine_order, in_storage_order, row_bins
+from ._coils.reconstruction import reconstruct_from_images
+from ._coils.scanner import raw_data
+from ._operators.nufft import BACKENDS, Backend
+from ._operators.poses import replace_in_torch
+from ._sampler.planes import replace_planes, sample_planes
 from .intensity import as_image, full_precision
 from .levels import Levels, LevelsLike, Tamed
 

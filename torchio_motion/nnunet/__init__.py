@@ -1,6 +1,6 @@
 """Motion in nnU-Net and batchgeneratorsv2 (extra `nnunet`)."""
 
-from .._core.extras import require
+from .._core.imports.extras import require
 
 require("batchgeneratorsv2", "nnunet")
 

@@ -3,7 +3,7 @@
 import numpy as np
 import torchio as tio
 
-from .._core.extras import require
+from .._core.imports.extras import require
 from ..transforms.torchio.images import make_image
 
 

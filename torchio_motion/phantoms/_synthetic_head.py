@@ -8,8 +8,8 @@ from torch.nn import functional
 
 from .._core import checks
 from .._core.checks import Array
-from .._core.extras import require
 from .._core.files import PathLike
+from .._core.imports.extras import require
 from .._core.volumes import as_volume
 from ..transforms.torchio.images import make_image
 from ._head_anatomy import anatomy

@@ -6,8 +6,7 @@ import numpy as np
 from scipy.special import k0, k1
 
 from .._core.checks import Array
-from .._core.compiled import compiled
-from .._core.compiled_trigonometry import cos_and_sin
+from .._core.compiled import compiled, cos_and_sin
 
 # z K1(z) is tabulated against the root of z, in which it is smooth at zero too.
 _LARGEST_ROOT = 5.5  # beyond which it is below 1e-12

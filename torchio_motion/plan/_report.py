@@ -2,7 +2,6 @@
 
 import dataclasses
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,10 +9,6 @@ from .._core.checks import Array
 from ..acquisition import HARMONICS
 from ..acquisition.field import harmonics, sphere
 from ..motion.scores import BALL_RADIUS
-from .displacement import residual_displacement
-
-if TYPE_CHECKING:
-    from ._scan_plan import ScanPlan
 
 
 @dataclass(frozen=True)
@@ -53,29 +48,7 @@ class CompensationReport:
         return dataclasses.asdict(self)
 
 
-def report_on(plan: "ScanPlan") -> CompensationReport:
-    """Compare a plan with the same scan without its compensation."""
-    rest_time = plan.rest_time if plan.correction is None else None
-    plain = plan.replace(times=plan.lines.times, correction=None, shims=None, rest_time=rest_time)
-    return CompensationReport(
-        scan_time=plan.duration,
-        efficiency=plan.lines.duration / plan.duration,
-        motion=_rms_motion(plain),
-        residual_motion=_rms_motion(plan),
-        lines_rejected=plan.lines_rejected,
-        lines_reacquired=plan.lines_reacquired,
-        field=_rms_field(plain.field_offsets),
-        residual_field=_rms_field(plan.field_offsets),
-        stable=plan.stable,
-    )
-
-
-def _rms_motion(plan: "ScanPlan") -> float:
-    distances = residual_displacement(plan, plan.times, poses=plan.true_poses)
-    return float(np.sqrt(np.mean(distances**2)))
-
-
-def _rms_field(hertz: Array | None) -> float:
+def rms_field(hertz: Array | None) -> float:
     """Over all lines, and over shells of equal volume within a head-sized ball."""
     if hertz is None:
         return 0.0

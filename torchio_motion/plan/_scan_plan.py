@@ -10,18 +10,43 @@ import numpy as np
 from .._core import checks
 from .._core.checks import Array, ArrayLike
 from .._core.choices import REFERENCES, Reference
-from .._core.errors import AcquisitionError
+from .._core.errors import AcquisitionError, CompensationError
 from .._core.grid import Grid
 from ..acquisition import Acquisition, FieldChange
 from ..acquisition.lines import Lines
 from ..acquisition.settings import SPIN_ECHO_SEQUENCES
 from ..motion import Deformation, Trajectory, pose_math
-from ._report import CompensationReport, report_on
+from ._report import CompensationReport, rms_field
 from .alignment import apparent_pose
+from .displacement import residual_displacement
 from .encoding import Encoding
-from .steps import CompensationError, Step
 
 _Kind = TypeVar("_Kind")
+
+
+class Step(Protocol):
+    """Anything that takes a `ScanPlan` and returns another, such as a plain function.
+
+    Examples:
+        >>> import numpy as np
+        >>> import torchio_motion as tm
+        >>> def follow_perfectly(plan):
+        ...     return plan.replace(correction=plan.trajectory)
+        >>> drift = tm.motion.drift(316, degrees=5)
+        >>> plan = tm.plan_scan(np.eye(4), (8, 64, 8), drift, compensation=follow_perfectly)
+        >>> round(plan.report().residual_motion, 6)
+        0.0
+    """
+
+    def __call__(self, plan: "ScanPlan", /) -> "ScanPlan":
+        """Change what happens in a scan.
+
+        Args:
+            plan: The plan as the earlier steps left it.
+
+        Returns:
+            The changed plan, usually from `plan.replace`.
+        """
 
 
 class PoseSource(Protocol):
@@ -178,7 +203,25 @@ class ScanPlan:
         Returns:
             The scan time, and the motion and the field with and without compensation.
         """
-        return report_on(self)
+        rest_time = self.rest_time if self.correction is None else None
+        uncompensated = self.replace(
+            times=self.lines.times, correction=None, shims=None, rest_time=rest_time
+        )
+        return CompensationReport(
+            scan_time=self.duration,
+            efficiency=self.lines.duration / self.duration,
+            motion=uncompensated._rms_motion(),
+            residual_motion=self._rms_motion(),
+            lines_rejected=self.lines_rejected,
+            lines_reacquired=self.lines_reacquired,
+            field=rms_field(uncompensated.field_offsets),
+            residual_field=rms_field(self.field_offsets),
+            stable=self.stable,
+        )
+
+    def _rms_motion(self) -> float:
+        distances = residual_displacement(self, self.times, poses=self.true_poses)
+        return float(np.sqrt(np.mean(distances**2)))
 
     def residual(self, poses: Array, times: Array) -> Array:
         """Work out what the scanner's `correction` leaves of some poses.

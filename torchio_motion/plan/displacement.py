@@ -1,20 +1,40 @@
 """How far a subject is from rest, as one number."""
 
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
 from .._core.checks import Array
+from .._core.grid import Grid
+from ..motion import Deformation, Trajectory
 from ..motion.scores import BALL_RADIUS, ball_rms
-
-if TYPE_CHECKING:
-    from ._scan_plan import ScanPlan
 
 __all__ = ["displacement", "residual_displacement"]
 
 
+class _Scan(Protocol):
+    """What is needed here of a `ScanPlan`, whose own report rests on this module."""
+
+    @property
+    def grid(self) -> Grid: ...
+
+    @property
+    def trajectory(self) -> Trajectory: ...
+
+    @property
+    def deformation(self) -> Deformation | None: ...
+
+    @property
+    def correction(self) -> object: ...
+
+    @property
+    def rest_time(self) -> float | None: ...
+
+    def residual(self, poses: Array, times: Array) -> Array: ...
+
+
 def displacement(
-    plan: "ScanPlan", gaps: Array, levels: Array | None, point: Array | None = None
+    plan: _Scan, gaps: Array, levels: Array | None, point: Array | None = None
 ) -> Array:
     """The distance in mm of a point, or else the RMS over a head plus the deformation's reach.
 
@@ -40,7 +60,7 @@ def displacement(
 
 
 def residual_displacement(
-    plan: "ScanPlan", times: Array, point: Array | None = None, poses: Array | None = None
+    plan: _Scan, times: Array, point: Array | None = None, poses: Array | None = None
 ) -> Array:
     """The distance in mm from rest that the plan's correction leaves at `times`.
 

@@ -1,47 +1,16 @@
 """Steps from plan to plan, which is what every method of compensation is."""
 
-import importlib
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, ClassVar, Protocol, Self, TypeAlias, cast
+from typing import ClassVar, Self, TypeAlias, cast
 
 from .._core import checks
 from .._core.checks import PlainData
-from .._core.errors import MotionError
+from .._core.errors import CompensationError
+from .._core.imports import lazy
 from .._core.records import Record
-
-if TYPE_CHECKING:
-    from ._scan_plan import ScanPlan
+from ._scan_plan import ScanPlan, Step
 
 __all__ = ["CompensationError", "Method", "Step", "StepsLike", "as_steps", "in_running_order"]
-
-
-class CompensationError(MotionError):
-    """A method's settings are impossible, or the scan could not be finished."""
-
-
-class Step(Protocol):
-    """Anything that takes a `ScanPlan` and returns another, such as a plain function.
-
-    Examples:
-        >>> import numpy as np
-        >>> import torchio_motion as tm
-        >>> def follow_perfectly(plan):
-        ...     return plan.replace(correction=plan.trajectory)
-        >>> drift = tm.motion.drift(316, degrees=5)
-        >>> plan = tm.plan_scan(np.eye(4), (8, 64, 8), drift, compensation=follow_perfectly)
-        >>> round(plan.report().residual_motion, 6)
-        0.0
-    """
-
-    def __call__(self, plan: "ScanPlan", /) -> "ScanPlan":
-        """Change what happens in a scan.
-
-        Args:
-            plan: The plan as the earlier steps left it.
-
-        Returns:
-            The changed plan, usually from `plan.replace`.
-        """
 
 
 StepsLike: TypeAlias = Step | PlainData | Sequence[Step | PlainData] | None
@@ -68,7 +37,7 @@ class Method(Record):
         if not abstract:
             Method._KINDS[cls.__name__] = cls
 
-    def __call__(self, plan: "ScanPlan", /) -> "ScanPlan":
+    def __call__(self, plan: ScanPlan, /) -> ScanPlan:
         """Change what happens in a scan.
 
         Args:
@@ -82,7 +51,7 @@ class Method(Record):
             " returns one"
         )
 
-    def check(self, plan: "ScanPlan") -> None:
+    def check(self, plan: ScanPlan) -> None:
         """Warn of anything that shows only once all steps have run. By default it does nothing.
 
         Args:
@@ -126,7 +95,7 @@ class Method(Record):
             Each class by the name under which it is stored.
         """
         # The built-in methods stand above the plan, and enter the table when they are imported.
-        importlib.import_module("torchio_motion.compensation")
+        lazy.define_built_in_methods()
         return Method._KINDS
 
 

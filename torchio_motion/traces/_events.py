@@ -9,7 +9,7 @@ from .._core import checks
 from .._core.checks import Array
 from .._core.errors import FileError, warn
 from .._core.files import PathLike
-from .._core.tables import Table
+from .._core.text_files.tables import Table
 
 
 def read_onsets(path: PathLike, trial_type: str | None = None, delay: float = 0) -> Array:
@@ -46,11 +46,11 @@ def _rows_of_type(table: Table, trial_type: str | None) -> Array:
         return np.full(len(table), True)
     types = table.texts("trial_type")
     known = sorted(set(types))
-    if trial_type is None and len(set(map(_plain, known))) == 1:
+    if trial_type is None and len(set(map(_simplified, known))) == 1:
         trial_type = known[0]
     spellings = []
     if trial_type is not None:
-        spellings = [each for each in known if _plain(each) == _plain(str(trial_type))]
+        spellings = [each for each in known if _simplified(each) == _simplified(str(trial_type))]
     if not spellings and not any(known):
         raise FileError(f"{table.path}: its column trial_type is empty, so no type can be chosen")
     if not spellings:
@@ -60,7 +60,7 @@ def _rows_of_type(table: Table, trial_type: str | None) -> Array:
     return np.array([each in spellings for each in types])
 
 
-def _plain(trial_type: str) -> str:
+def _simplified(trial_type: str) -> str:
     """A type without its case, word breaks and full stop. A last sign, as in `CS-`, stays."""
     folded = unicodedata.normalize("NFKC", trial_type).casefold().strip(" .")
     return re.sub(r"(?<=\w)[\s_-]+(?=[^\W\d])", "_", folded)

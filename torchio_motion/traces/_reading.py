@@ -10,7 +10,7 @@ from .._core import checks
 from .._core.checks import ArrayLike
 from .._core.errors import FileError, ImageError, MotionError
 from .._core.files import PathLike, existing
-from .._core.text import MAX_BYTES
+from .._core.text_files.decoding import MAX_BYTES
 from .._core.volumes import ImageLike
 from ..motion import Trajectory, change_frame
 from ._detection import Format, FormatAlias, check_content, detect

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._core.checks import Array
 from .._core.errors import FileError
-from .._core.text import read_text
+from .._core.text_files.decoding import read_text
 
 __all__ = ["read_calibration"]
 

@@ -7,8 +7,8 @@ import scipy
 
 from .._core.checks import Array
 from .._core.errors import ImageError, warn
-from .._core.images import read_image
-from .._core.kinds import is_nibabel_image
+from .._core.image_files.reading import read_image
+from .._core.imports.extras import is_nibabel_image
 from .._core.volumes import ImageLike, Volume, as_volume
 from ..motion import Trajectory, change_frame, pose_math
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._core.errors import FileError, MotionError
 from .._core.files import PathLike
-from .._core.tables import Table
+from .._core.text_files.tables import Table
 from ..motion import Trajectory, Waveform
 from ._reading import read_trajectory
 from .source import warn_of_unused_columns

@@ -11,9 +11,9 @@ from .._core import checks
 from .._core.checks import Array
 from .._core.errors import FileError, warn
 from .._core.files import read_json
-from .._core.inheritance import applicable_files, dataset_root
-from .._core.tables import LARGEST_SECONDS, Table
-from .._core.text import MAX_BYTES, read_text
+from .._core.text_files.decoding import MAX_BYTES, read_text
+from .._core.text_files.inheritance import applicable_files, dataset_root
+from .._core.text_files.tables import LARGEST_SECONDS, Table
 from .._core.volumes import ImageLike, Volume
 from .reference import centroid, reference_volume
 from .units import UNIT_WORDS, elapsed, factor, presumed_seconds, usual_step

@@ -9,7 +9,7 @@ import numpy as np
 from .._core import checks
 from .._core.checks import Array
 from .._core.errors import FileError, warn
-from .._core.tables import LARGEST_SECONDS, Table
+from .._core.text_files.tables import LARGEST_SECONDS, Table
 
 __all__ = [
     "UNITS",

@@ -1,6 +1,9 @@
 """Motion as TorchIO transforms, as a PyTorch module and from recipes."""
 
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
 from .._core.choices import recipe_names
+from .._core.imports.moved import moved_submodules as _moved_submodules
 from ._recipes import load_recipe
 from .adapters.pytorch import BatchMotion
 from .drawing.simulation import Drawer, ScanSetup, Simulation
@@ -11,6 +14,9 @@ from .torchio.fixed import NodMotion, TrajectoryMotion
 from .torchio.history import applied_trajectory, applied_transform
 from .torchio.options import DrawOptions, ScanOptions, TransformOptions
 from .torchio.random import PopulationNodMotion, RandomHeadMotion, RandomNodMotion
+
+if not _TYPE_CHECKING:
+    __getattr__ = _moved_submodules(__name__)
 
 __all__ = [
     "BatchMotion",

@@ -9,7 +9,7 @@ from .._core.checks import PlainData
 from .._core.choices import recipe_names
 from .._core.errors import FileError, MotionError
 from .._core.files import PathLike, shipped
-from .._core.text import read_toml
+from .._core.text_files.decoding import read_toml
 from ..acquisition import FieldChange
 from ..motion import Trajectory, Waveform
 from ..traces import read_trajectory

@@ -9,7 +9,7 @@ from typing import Literal, TypeAlias
 
 from ..._core.errors import FileError
 from ..._core.files import read_json
-from ..._core.images import sidecar_path, split_suffix
+from ..._core.image_files.reading import sidecar_path, split_suffix
 
 # "polar" is a magnitude with its phase, and "cartesian" a real with its imaginary part. "phase"
 # and "component" are a phase, and a real or imaginary part, whose other half is missing.

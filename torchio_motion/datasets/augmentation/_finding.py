@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ..._core.errors import FileError, MotionError
 from ..._core.files import broken_link
-from ..._core.images import READABLE_SUFFIXES
+from ..._core.image_files.reading import READABLE_SUFFIXES
 from .. import bids
 from ._label_maps import has_label_name, is_in_label_folder
 

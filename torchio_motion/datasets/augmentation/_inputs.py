@@ -10,8 +10,8 @@ import torch
 
 from ..._core.errors import FileError, ImageError, collected_notes, warn
 from ..._core.files import file_digest, read_json
-from ..._core.image_names import image_files
-from ..._core.images import Scan, read_image
+from ..._core.image_files.names import image_files
+from ..._core.image_files.reading import Scan, read_image
 from .. import bids
 from ..sidecars import warn_if_series
 from ._families import Form, Signal

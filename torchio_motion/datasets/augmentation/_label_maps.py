@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from ..._core.images import split_suffix
+from ..._core.image_files.reading import split_suffix
 
 # These make a label map wherever they stand in a name, as in `aseg_in_T1`.
 _SURE_WORDS = re.compile(r"aseg|aparc|wmparc|dseg|probseg|pveseg|synthseg")

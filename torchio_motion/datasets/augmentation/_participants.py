@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ..._core.errors import warn
 from ..._core.files import json_text, write_text
-from ..._core.images import split_suffix
+from ..._core.image_files.reading import split_suffix
 from ...evaluation.tables import rows_as_text
 
 TABLE = "participants.tsv"

@@ -8,9 +8,10 @@ import torch
 
 from ..._core.errors import FileError, ImageError, MotionError, collected_notes
 from ..._core.files import atomic_together, file_digest, json_text
-from ..._core.image_writing import write_image
+from ..._core.image_files.writing import write_image
 from ...traces.writing import trajectory_text
 from ...transforms import FixedMotionTransform, TrajectoryMotion
+from ...transforms.drawing.severity import relative_error
 from ..digests import fingerprint_of
 from ..sidecars import describe, no_motion
 from ._families import Family, Signal
@@ -21,7 +22,6 @@ from ._settings import Run
 from ._stored import SIDECAR, TRAJECTORY, StoredCopy, carry_out
 
 # The norm that a blank scan is taken to have, so that its error is 0.
-_SMALLEST_NORM = 1e-30
 
 
 @dataclass(frozen=True, eq=False)
@@ -224,9 +224,7 @@ class _Copy:
         if voxels.form == "polar" and index == 0:
             still = still.abs()
             moved = moved.abs()
-        error = torch.linalg.vector_norm(moved - still)
-        size = torch.linalg.vector_norm(still).clamp(_SMALLEST_NORM)
-        return round(float(error / size), 5)
+        return round(relative_error(moved, still), 5)
 
 
 def _write_text(partial: Path, text: str) -> None:

@@ -8,7 +8,7 @@ from typing import get_args
 from ..._core import checks
 from ..._core.errors import FileError, MotionError, warn
 from ..._core.files import PathLike
-from ..._core.images import SUFFIXES, split_suffix
+from ..._core.image_files.reading import SUFFIXES, split_suffix
 from ...acquisition.directions import Direction
 from ...transforms import MotionTransform, load_recipe
 from ...transforms.adapters.options import as_motion

@@ -11,7 +11,7 @@ from ...evaluation import BuiltinSegmenter
 from ...evaluation.pairs import Pair, label_dice
 from ...evaluation.statistics import RATIO_METRICS, RIPPLE, STILL_PREFIX
 from ...evaluation.tables import plain
-from ._records import Lines, Overlap
+from ._records import Overlap, StoredLineErrors
 from ._scans import SubjectScans
 from .design import Group
 
@@ -29,7 +29,7 @@ class Measures:
         """Image quality and, for a moved scan, the added ripple and the still scan's values."""
         return {name: plain(value) for name, value in self._metrics().items()}
 
-    def line_errors(self) -> Lines | None:
+    def line_errors(self) -> StoredLineErrors | None:
         """The error of each k-space line, or `None` with a warning that says why."""
         if self._group.kind == "still":
             return None
@@ -43,7 +43,9 @@ class Measures:
             direction = f"RAS {np.round(direction, 3).tolist()}"
         errors = [plain(error) for error in found.errors.tolist()]
         peaks = [int(line) for line in found.peaks()]
-        return Lines(direction=direction, lines=found.lines.tolist(), errors=errors, peaks=peaks)
+        return StoredLineErrors(
+            direction=direction, lines=found.lines.tolist(), errors=errors, peaks=peaks
+        )
 
     def fill_overlap(self, tool: str, entry: Overlap) -> None:
         """Add Dice with the still scan. For that scan itself, add Dice with the first tool."""

@@ -22,7 +22,7 @@ class Overlap(TypedDict):
     agreement: NotRequired[float]
 
 
-class Lines(TypedDict):
+class StoredLineErrors(TypedDict):
     """The error of each k-space line, by its distance from the centre."""
 
     direction: str
@@ -44,7 +44,7 @@ class Record(TypedDict):
     error: str
     tissue_method: int | None
     metrics: dict[str, float | None]
-    line_errors: Lines | None
+    line_errors: StoredLineErrors | None
     segmenters: dict[str, Overlap]
     notes: list[str]
     fingerprint: NotRequired[str]

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 from ..._core.checks import Array
 from ..._core.errors import MotionError, collected_notes
-from ..._core.extras import require
 from ..._core.files import write_text
+from ..._core.imports.extras import require
 from ..._core.volumes import Volume, on_grid
 from ...evaluation import plot_comparison, statistics
 from ...evaluation import report_parts as parts

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 from ..._core import checks
 from ..._core.errors import FileError, warn
-from ..._core.extras import require
 from ..._core.files import PathLike, json_text, read_json, write_text
+from ..._core.imports.extras import require
 from ...evaluation.statistics import MAIN_METRICS
 from ._records import Record, migrated
 

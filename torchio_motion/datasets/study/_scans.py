@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import cast
 
 from ..._core.errors import FileError
-from ..._core.images import read_image
+from ..._core.image_files.reading import read_image
 from ..._core.volumes import Volume, as_volume
 from ...evaluation.examination import Examination
 from ...evaluation.metrics.line_errors import Direction, sidecar_direction

@@ -9,7 +9,7 @@ from ..._core import checks
 from ..._core.checks import PlainData
 from ..._core.errors import FileError, MotionError, warn
 from ..._core.files import PathLike, shipped
-from ..._core.text import read_toml
+from ..._core.text_files.decoding import read_toml
 from ...acquisition.directions import DIRECTIONS
 from ...evaluation import CommandSegmenter, Segmenter, StoredSegmenter
 from ...evaluation.metrics.tissue import CONVENTIONS

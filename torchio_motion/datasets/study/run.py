@@ -8,8 +8,8 @@ from pathlib import Path
 
 from ..._core import checks
 from ..._core.errors import FileError, MotionError, warn
-from ..._core.extras import require
 from ..._core.files import PathLike
+from ..._core.imports.extras import require
 from ...evaluation import CommandSegmenter
 from ...evaluation.pairs import MASKS, Masks
 from ...evaluation.segmentation.programs import command_line

@@ -10,7 +10,7 @@ import torch
 from ..._core import checks
 from ..._core.checks import Array
 from ..._core.errors import ImageError
-from ..._core.extras import require
+from ..._core.imports.extras import require
 from ..._core.volumes import ImageLike, as_volume, is_fractional, on_grid, undefined
 
 __all__ = ["dice", "dice_per_label", "hausdorff_distance", "surface_distance"]

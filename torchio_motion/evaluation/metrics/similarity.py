@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._core import checks
 from ..._core.checks import Array
-from ..._core.extras import require
+from ..._core.imports.extras import require
 from ..._core.volumes import ImageLike, as_volume, on_grid, undefined
 
 __all__ = ["nrmse", "psnr", "ssim"]

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..._core.checks import Array
-from ..._core.extras import require
 from ..._core.grid import Grid
+from ..._core.imports.extras import require
 from .figures import COLOURS
 from .slices import head_span, view_along
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..._core.errors import FileError
-from ..._core.extras import require
 from ..._core.files import PathLike, atomic
+from ..._core.imports.extras import require
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -12,7 +12,7 @@ import torch
 from ..._core import checks
 from ..._core.checks import Array
 from ..._core.errors import MotionError
-from ..._core.extras import require
+from ..._core.imports.extras import require
 from ..._core.volumes import ImageLike, Volume, as_volume, is_fractional, on_grid
 from ...transforms.torchio.images import make_image
 from ._classification import GREY

@@ -12,8 +12,8 @@ from ..._core import checks
 from ..._core.checks import Array, PlainData
 from ..._core.errors import FileError, warn
 from ..._core.files import json_text
-from ..._core.inheritance import applicable_files, dataset_root, merged
-from ..._core.tables import Table
+from ..._core.text_files.inheritance import applicable_files, dataset_root, merged
+from ..._core.text_files.tables import Table
 from ...motion import Trajectory, pose_math, rereference
 from ..geometry import along_axes, directions
 from ..source import Source

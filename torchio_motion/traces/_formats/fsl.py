@@ -12,8 +12,8 @@ import numpy as np
 
 from ..._core.checks import Array
 from ..._core.grid import Grid
-from ..._core.tables import Table
-from ..._core.text import read_text
+from ..._core.text_files.decoding import read_text
+from ..._core.text_files.tables import Table
 from ..._core.volumes import Volume
 from ...motion import Trajectory, pose_math
 from ..geometry import along_axes, correcting_shifts, inverted, translation_about

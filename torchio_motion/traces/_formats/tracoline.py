@@ -11,8 +11,8 @@ import numpy as np
 
 from ..._core.checks import Array
 from ..._core.errors import warn
-from ..._core.tables import Table
-from ..._core.text import read_text
+from ..._core.text_files.decoding import read_text
+from ..._core.text_files.tables import Table
 from ...motion import Trajectory, change_frame
 from ..calibration import read_calibration
 from ..geometry import affines, inverted

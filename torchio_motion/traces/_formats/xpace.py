@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from ..._core.errors import warn
-from ..._core.tables import Table
+from ..._core.text_files.tables import Table
 from ...motion import Trajectory
 from ..source import Source
 from .named import from_quaternions

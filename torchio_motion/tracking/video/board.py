@@ -11,7 +11,7 @@ from ..._core import checks
 from ..._core.checks import Array, Unchecked
 from ..._core.errors import FileError
 from ..._core.files import PathLike
-from ..._core.text import read_toml
+from ..._core.text_files.decoding import read_toml
 from ...motion import pose_math
 from ..errors import TrackingError
 from .frames import Frames, Grey, in_step, opencv

@@ -12,7 +12,7 @@ from ..._core import checks
 from ..._core.checks import Array, ArrayLike, PlainData
 from ..._core.errors import FileError, MotionError
 from ..._core.files import PathLike, write_text
-from ..._core.text import read_toml
+from ..._core.text_files.decoding import read_toml
 from ...motion import pose_math
 from ..errors import TrackingError
 from ..markers.fit import rigid_fits

@@ -11,8 +11,8 @@ import numpy as np
 
 from ..._core.checks import Array, ArrayLike
 from ..._core.errors import FileError
-from ..._core.extras import require
 from ..._core.files import PathLike, existing
+from ..._core.imports.extras import require
 from ..errors import TrackingError
 
 if TYPE_CHECKING:

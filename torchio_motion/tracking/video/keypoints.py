@@ -5,7 +5,7 @@ import numpy as np
 from ..._core.checks import Array
 from ..._core.errors import FileError, warn
 from ..._core.files import PathLike
-from ..._core.tables import Table, simple_name
+from ..._core.text_files.tables import Table, simple_name
 from ...traces.source import warn_of_unused_columns
 from ...traces.units import UNIT_WORDS, headings
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._core.checks import Array
 from ..._core.errors import FileError, MotionError
-from ..._core.tables import Table
+from ..._core.text_files.tables import Table
 from ...motion import pose_math
 from ...traces.calibration import read_calibration
 from ...traces.source import warn_of_unused_columns

@@ -9,7 +9,7 @@ import torch
 from ..._core import checks
 from ..._core.checks import Array
 from ..._core.errors import ImageError, warn
-from ..._core.extras import require
+from ..._core.imports.extras import require
 from .._samples import (
     UNNAMED,
     Companions,

@@ -1,6 +1,7 @@
 """Motion on batches of tensors."""
 
 import sys
+from collections.abc import Callable
 
 import numpy as np
 import torch
@@ -67,9 +68,10 @@ class BatchMotion(torch.nn.Module):
             return images
         # A draw is Python and NumPy, which `torch.compile` has to leave alone. Its import is slow,
         # and nothing is being compiled before that.
-        may_compile = "torch._dynamo" in sys.modules
-        move = torch.compiler.disable(self._moved) if may_compile else self._moved
-        return move(images, affine)
+        if "torch._dynamo" not in sys.modules:
+            return self._moved(images, affine)
+        eagerly: Callable[[object], Callable[..., torch.Tensor]] = torch.compiler.disable
+        return eagerly(self._moved)(images, affine)
 
     def _moved(self, images: torch.Tensor, affine: ArrayLike | None) -> torch.Tensor:
         affines = _affines(images, affine)

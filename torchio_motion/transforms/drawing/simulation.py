@@ -205,8 +205,9 @@ class Simulation:
         if self.setup.nan_as_empty:
             data, empty = split_nan(data)
         tamed = Tamed.of(checked_image(data), self.setup.levels, spare_wild=True)
-        if self.setup.scan_shape is None:
-            plan = self.plan(affine, tamed.voxels.shape)
+        shape = tamed.voxels.shape
+        if self.setup.scan_shape is None or placement_of(self.setup, affine, shape).is_whole:
+            plan = self.plan(affine, shape)
             moved = simulate_tamed(tamed, plan, self.setup.preserve_zeros)
         else:
             moved = self._moved_patch(tamed, affine)

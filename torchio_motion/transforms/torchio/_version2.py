@@ -101,7 +101,8 @@ def _from_entry(transform: tio.Transform, entry: Entry | None) -> Fixed | None:
 
 def _entries(batch: "tio.SubjectsBatch", index: int) -> dict[str, object]:
     """One element's metadata, and the batch's images."""
-    return {name: values[index] for name, values in batch.metadata.items()} | batch.images
+    metadata = {name: values[index] for name, values in batch.metadata.items()}
+    return {**metadata, **batch.images}
 
 
 def _element(stack: "tio.ImagesBatch", index: int) -> Image:

@@ -93,7 +93,7 @@ class MotionTransform(tio.IntensityTransform):  # type: ignore[misc]  # TorchIO 
         others = {name: value for name, value in kwargs.items() if name not in SETUP_NAMES}
         MotionTransform.__init__(self, **cast(TransformOptions, others))
         setup = checked_setup(kwargs)
-        vars(self).update(setup)
+        self.__dict__.update(setup)
         self.args_names = list(setup)
 
     @property
@@ -262,7 +262,7 @@ class MotionTransform(tio.IntensityTransform):  # type: ignore[misc]  # TorchIO 
 
     @copy.setter
     def copy(self, value: bool) -> None:
-        vars(self)["copy"] = value
+        self.__dict__["copy"] = value
 
     @contextlib.contextmanager
     def _copying_itself(self, does: bool) -> Iterator[None]:
@@ -282,7 +282,7 @@ class MotionTransform(tio.IntensityTransform):  # type: ignore[misc]  # TorchIO 
         if not self._has_our_hook or has_moved_type(self, data):
             return data
         idle = copy.copy(self)
-        vars(idle).update({_CHANCE: 1, "_chance": 0, "keep": None})
+        idle.__dict__.update({_CHANCE: 1, "_chance": 0, "keep": None})
         return idle(data)
 
     def _draw_for(self, images: Mapping[str, Image]) -> dict[str, "FixedMotionTransform"]:

@@ -122,7 +122,7 @@ class RandomMotionTransform(MotionTransform):
             # A pickle of release 0.1.0 has the drawer's fields as attributes of the transform.
             held = {name: state.pop(name) for name in self._held_names() if name in state}
             state["drawer"] = self._DRAWER(**held)
-        getattr(super(), "__setstate__", vars(self).update)(state)
+        self.__dict__.update(state)
 
 
 if VERSION == 1:

@@ -1,0 +1,1 @@
+"""Reading text, tables and inherited metadata as people save them."""

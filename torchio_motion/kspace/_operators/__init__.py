@@ -1,0 +1,1 @@
+"""The engine in torch operations, for gradients and for other devices."""

@@ -1,0 +1,1 @@
+"""Reading the spectrum of a moved object along lines, planes and slices."""

@@ -1,0 +1,220 @@
+"""Whole k-space planes of a moved volume, and putting them in the place of the still ones.
+
+Each kind of motion takes the cheapest route that is exact. A few planes are a low-rank change,
+which two thin matrix products make faster than an FFT. Volumes are `(P, Q, R)` views with the phase
+axis first, worked on in slabs that fit the cache.
+"""
+
+import numpy as np
+import scipy.fft
+import torch
+
+from ..._core.checks import Array
+from ...plan.encoding import Encoding, kept_beyond_band
+from .geometry import SpectrumLines
+from .lines import LineSet, Sampler, VolumeSampler, source_rows, table_of
+from .pointwise import phase_factors
+from .spectrum import Spectrum, layer_slabs
+from .workers import GROUP, compact, fft_in_place, fft_planes, in_threads, slabs
+
+# Voxels. Headers keep their axes in single precision, so a turn about one is never quite pure.
+_NEGLIGIBLE = 1e-3
+_SAMPLES_TOGETHER = 1 << 17
+_LOW_RANK_PLANES = 40
+
+
+def sample_planes(volume: Array, encoding: Encoding, bins: Array, poses: Array) -> Array:
+    """The `(M, Q, R)` k-space planes of a moved `(P, Q, R)` volume.
+
+    Args:
+        volume: float32 or complex64 voxels.
+        encoding: Their axes.
+        bins: The `(M,)` FFT bins along P.
+        poses: `(M, 1 or Q, 4, 4)` world poses: one for each plane, or one for each of its lines.
+    """
+    moves = encoding.in_voxels(poses)
+    turning = np.abs(moves[..., :3, :3] - np.eye(3)).max(axis=(0, 1))
+    if turning.max() < 1e-9:
+        return _shifted(volume, encoding, bins, moves)
+    largest = turning * max(volume.shape) / 2
+    for axis in range(3) if poses.shape[1] == 1 else ():
+        if max(largest[axis].max(), largest[:, axis].max()) < _NEGLIGIBLE:
+            return _turned_about(axis, volume, encoding, bins, poses[:, 0])
+    sampler = VolumeSampler(Spectrum.of(volume), encoding, poses.reshape(-1, 4, 4))
+    numbers = np.arange(poses[..., 0, 0].size).reshape(poses.shape[:2])
+    return planes_from(sampler, bins, numbers, volume.shape)
+
+
+def planes_from(sampler: Sampler, bins: Array, poses: Array, shape: tuple[int, ...]) -> Array:
+    """`(M, Q, R)` planes of a volume of this shape, given `(M, 1 or Q)` numbers of poses."""
+    _, columns, points = shape
+    samples = np.empty((len(bins), columns, points), np.complex64)
+
+    def sample(piece: slice) -> None:
+        lines = LineSet.of_planes(bins[piece], poses[piece], columns)
+        sampler.sample(lines, samples[piece].reshape(-1, 1, points))
+
+    in_threads(sample, slabs(len(bins), columns * points, _SAMPLES_TOGETHER))
+    return samples
+
+
+def _shifted(volume: Array, encoding: Encoding, bins: Array, moves: Array) -> Array:
+    """Translation alone: the still spectrum times a phase ramp."""
+    samples = phase_transform(volume, bins)
+    fft_planes(samples)
+    phase, outer, inner = encoding.wave_vectors(bins)
+    shifts = moves[..., :3, 3, None]
+    samples *= _wave(phase * shifts[:, :, 0] + outer * shifts[:, :, 1])
+    if shifts[:, :, 2].any():
+        samples *= _wave(inner * shifts[:, :, 2])
+    return samples
+
+
+def _turned_about(axis: int, volume: Array, encoding: Encoding, bins: Array, poses: Array) -> Array:
+    """Rotation about one voxel axis, which needs only the 2-D spectra of the layers across it."""
+    moves = encoding.in_voxels(poses)
+    order = [axis, *(other for other in range(3) if other != axis)]
+    middle = np.array(volume.shape) // 2
+    rows = source_rows(moves, middle)[:, order][:, :, [*order, 3]]
+    beyond = kept_beyond_band(poses)
+    if axis == 0:
+        samples = phase_transform(volume, bins)
+        _turn_planes(samples, encoding, rows, beyond)
+    else:
+        samples = np.empty((len(bins), *volume.shape[1:]), np.complex64)
+        table = table_of(np.arange(len(bins)), 0, encoding.frequencies(0)[bins], 0)
+        along = encoding.frequencies(order[2])
+        by_layer = samples if axis == 1 else samples.swapaxes(1, 2)
+        _turn_layers(volume.transpose(order), SpectrumLines(rows, beyond, table, along), by_layer)
+        fft_planes(samples, (axis,))
+    shifts = moves[:, axis, 3]
+    if np.abs(shifts).max() > 1e-7:
+        samples *= _wave(encoding.wave_vectors(bins)[axis] * shifts[:, None, None])
+    return samples
+
+
+def _turn_planes(planes: Array, encoding: Encoding, rows: Array, beyond: Array) -> None:
+    """Replace each complex `(Q, R)` image by its spectrum at its own pose."""
+    _, columns, points = planes.shape
+    outer = encoding.frequencies(1)
+    inner = encoding.frequencies(2)
+
+    def turn(piece: slice) -> None:
+        spectrum = Spectrum.of(planes[piece], stacked=True, threaded=False)
+        layer, column = np.indices((piece.stop - piece.start, columns)).reshape(2, -1)
+        table = table_of(piece.start + layer, 0, outer[column], layer)
+        lines = SpectrumLines(rows, beyond, table, inner)
+        spectrum.sample_lines(lines, planes[piece].reshape(-1, 1, points))
+
+    in_threads(turn, layer_slabs(planes))
+
+
+def _turn_layers(layers: Array, lines: SpectrumLines, out: Array) -> None:
+    """Sample the same lines in the spectrum of every layer, into `(lines, layers, points)`."""
+
+    def turn(piece: slice) -> None:
+        spectrum = Spectrum.of(layers[piece], stacked=True, threaded=False)
+        each = np.arange(piece.stop - piece.start)
+        variants = table_of(each, 0, 0, each)
+        out[:, piece] = spectrum.sample_lines(lines._replace(variants=variants))
+
+    in_threads(turn, layer_slabs(layers))
+
+
+def _wave(radians: Array) -> Array:
+    """`exp(-i radians)` in single precision."""
+    turns = radians / (2 * np.pi)
+    return phase_factors((turns - np.rint(turns)) * (-2 * np.pi))
+
+
+def phase_transform(volume: Array, bins: Array) -> Array:
+    """The FFT bins `bins` of `volume` along the phase axis alone."""
+    result = np.empty((len(bins), *volume.shape[1:]), np.complex64)
+    source = volume.swapaxes(0, 1)
+    target = result.swapaxes(0, 1)
+
+    def transform(piece: slice) -> None:
+        for layer, out in zip(compact(source[piece]), target[piece], strict=True):
+            out[...] = scipy.fft.fft(layer, axis=0, workers=1)[bins]
+
+    if not _is_low_rank(volume, bins):
+        in_threads(transform, layer_slabs(source))
+        return result
+    basis = _fourier_rows(bins, len(volume))
+    for piece in layer_slabs(source):
+        parts = (basis @ _tensor(source[piece])).numpy()
+        target[piece].real = parts[:, : len(bins)]
+        target[piece].imag = parts[:, len(bins) :]
+    return result
+
+
+def replace_planes(
+    volume: Array, bins: Array, samples: Array, out: Array, pedestal: float = 0
+) -> None:
+    """Write to `out` the image whose k-space is `volume`'s but for `samples` on the sorted `bins`.
+
+    A real `out` receives the magnitude, taken after adding `pedestal`. `samples` is used up.
+    """
+    fft_planes(samples, inverse=True)
+    source = volume.swapaxes(0, 1)
+    moved = samples.swapaxes(0, 1)
+    target = out.swapaxes(0, 1)
+    if _is_low_rank(volume, bins):
+        _add_change(source, bins, moved, target, pedestal)
+        return
+    keeps_planes = len(bins) < len(volume)
+
+    def transform(piece: slice) -> None:
+        still = compact(source[piece]) if keeps_planes else source[piece]
+        direct = out.strides[2] == out.itemsize
+        images = target[piece] if direct else np.empty(still.shape, out.dtype)
+        for group in slabs(len(still), still[0].size, GROUP):
+            planes = moved[piece][group]
+            image = images[group]
+            if keeps_planes:
+                spectrum = scipy.fft.fft(still[group], axis=1, workers=1)
+                spectrum[:, bins] = planes
+            else:
+                spectrum = planes.copy()
+            fft_in_place(spectrum, (1,), inverse=True)
+            if pedestal:
+                spectrum += pedestal
+            if np.iscomplexobj(image):
+                image[...] = spectrum
+            else:
+                np.abs(spectrum, out=image)
+        if not direct:
+            target[piece] = images
+
+    in_threads(transform, layer_slabs(target))
+
+
+def _add_change(source: Array, bins: Array, moved: Array, target: Array, pedestal: float) -> None:
+    """The low-rank route, for real `(Q, P, R)` views."""
+    size = source.shape[1]
+    basis = _fourier_rows(bins, size)
+    cosines, minus_sines = basis.chunk(2)
+    to_real = basis.T / size
+    to_imaginary = torch.cat([-minus_sines, cosines]).T / size
+    for piece in layer_slabs(source):
+        still = _tensor(source[piece])
+        parts = np.concatenate([moved[piece].real, moved[piece].imag], axis=1)
+        change = torch.from_numpy(parts) - basis @ still
+        real = (to_real @ change).add_(still)
+        if pedestal:
+            real += pedestal
+        torch.from_numpy(target)[piece] = torch.hypot(real, to_imaginary @ change, out=real)
+
+
+def _tensor(slab: Array) -> torch.Tensor:
+    return torch.from_numpy(compact(slab)).contiguous()
+
+
+def _is_low_rank(volume: Array, bins: Array) -> bool:
+    return len(bins) <= _LOW_RANK_PLANES and not np.iscomplexobj(volume)
+
+
+def _fourier_rows(bins: Array, size: int) -> torch.Tensor:
+    """Rows of the DFT matrix: the real parts above the imaginary ones."""
+    angles = 2 * np.pi / size * np.outer(bins, np.arange(size))
+    return torch.from_numpy(np.concatenate([np.cos(angles), -np.sin(angles)]).astype(np.float32))
