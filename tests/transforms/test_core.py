@@ -2,6 +2,7 @@
 
 import dataclasses
 import gc
+import json
 import pickle
 import warnings
 from concurrent.futures import ThreadPoolExecutor
@@ -12,7 +13,7 @@ import torch
 import torchio as tio
 
 import torchio_motion as tm
-from tests.support import error, head_image, make_affine, noise, save
+from tests.support import error, head_image, make_affine, noise, save, wander
 from torchio_motion._core.errors import collected_notes, warn
 from torchio_motion.transforms import RandomMotionTransform, ScanSetup
 from torchio_motion.transforms.torchio.images import VERSION, make_image
@@ -189,3 +190,10 @@ def draw_as_rank(rank, folder):
 def test_two_real_ranks_differ(tmp_path):
     torch.multiprocessing.start_processes(draw_as_rank, (tmp_path,), 2, start_method="fork")
     assert (tmp_path / "0.txt").read_text() != (tmp_path / "1.txt").read_text()
+
+
+def test_a_long_trace_is_stored_as_plain_data_too():
+    trace = wander(3000, center=(1, 2, 3), interpolation="hold")
+    stored = tm.TrajectoryMotion(trace).arguments()["trajectory"]
+    assert json.loads(json.dumps(stored)) == trace.to_dict()
+    assert tm.TrajectoryMotion(stored).trajectory == trace

@@ -8,9 +8,11 @@ import numpy as np
 
 from ..._core import checks
 from ..._core.errors import MotionError
+from ...motion import Trajectory
 from ...plan import Method
 
 _PUBLIC_HOME = "torchio_motion.transforms"
+_MANY_POSES = 2000
 
 
 def stored_argument(value: object) -> object:
@@ -19,11 +21,26 @@ def stored_argument(value: object) -> object:
         return [stored_argument(item) for item in value]
     if callable(value) and not _is_stored_method(value):
         return value
+    if isinstance(value, Trajectory) and len(value) > _MANY_POSES:
+        return _long_trajectory(value)
     if hasattr(value, "draw"):
         # This is a user's own drawer, in the form that Hydra builds an object from.
         settings = {name: stored_argument(item) for name, item in vars(value).items()}
         return {"_target_": f"{type(value).__module__}.{type(value).__qualname__}", **settings}
     return value.to_dict() if hasattr(value, "to_dict") else value
+
+
+def _long_trajectory(trajectory: Trajectory) -> dict[str, object]:
+    """`to_dict` with a tuple for each pose, since the garbage collector stops watching those.
+
+    As many lists would set off full collections, which take ten times as long as making them does.
+    """
+    first = trajectory.replace(times=trajectory.times[:1], degrees=None, translation=None)
+    return first.to_dict() | {
+        "times": trajectory.times.tolist(),
+        "degrees": list(zip(*trajectory.degrees.T.tolist(), strict=True)),
+        "translation": list(zip(*trajectory.translation.T.tolist(), strict=True)),
+    }
 
 
 def _is_stored_method(step: object) -> bool:
