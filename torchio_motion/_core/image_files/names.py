@@ -12,6 +12,7 @@ __all__ = [
     "WRITABLE_SUFFIXES",
     "image_files",
     "image_stem",
+    "is_dicom",
     "output_suffix",
     "refuse_replacing_image",
     "sidecar_path",
@@ -29,12 +30,31 @@ _PAIR_SUFFIXES = (".hdr", ".img", ".hdr.gz", ".img.gz")
 _ONE_FILE_KIN = {".nhdr": ".nrrd", ".mhd": ".mha", **dict.fromkeys(_PAIR_SUFFIXES, ".nii")}
 _KNOWN_SUFFIXES = (*READABLE_SUFFIXES, ".img", ".img.gz")
 
+_DICOM_MAGIC = b"DICM"
+_DICOM_PREAMBLE = 128  # bytes before the magic word
+# A file without a preamble starts with the group 0002 or 0008.
+_BARE_DICOM_STARTS = (b"\x02\x00", b"\x08\x00")
+
 
 def _known_suffix(path: Path) -> str | None:
     for suffix in _KNOWN_SUFFIXES:
         if path.name.lower().endswith(suffix) and len(path.name) > len(suffix):
             return suffix
     return None
+
+
+def is_dicom(path: Path) -> bool:
+    """Whether a path is a folder, which only DICOM can be, or a file that looks like DICOM."""
+    if path.is_dir() or path.suffix.lower() in (".dcm", ".ima"):
+        return True
+    if not path.is_file() or _known_suffix(path):
+        return False
+    try:
+        with path.open("rb") as stream:
+            start = stream.read(_DICOM_PREAMBLE + len(_DICOM_MAGIC))
+    except OSError:
+        return False
+    return start[_DICOM_PREAMBLE:] == _DICOM_MAGIC or start.startswith(_BARE_DICOM_STARTS)
 
 
 def split_suffix(path: PathLike) -> tuple[Path, str]:

@@ -24,6 +24,7 @@ from .names import (
     SUFFIXES,
     WRITABLE_SUFFIXES,
     image_files,
+    is_dicom,
     sidecar_path,
     split_suffix,
 )
@@ -40,7 +41,9 @@ __all__ = [
     "Scan",
     "channels_first",
     "image_files",
+    "is_dicom",
     "read_image",
+    "read_protocol",
     "sidecar_path",
     "split_suffix",
 ]
@@ -70,11 +73,7 @@ def read_image(
         FileError: The file is missing or damaged, or the folder does not hold one series.
         ImageError: The image is too large, is not finite, or has an unusable geometry.
     """
-    path = Path(path)
-    if not path.is_dir():
-        existing(path)
-        if series is not None:
-            raise FileError(f"{path}: a series can be chosen only in a folder of DICOM files")
+    path = _checked(path, series)
     with _reading(path):
         if path.is_dir():
             from .dicom import read_dicom_folder
@@ -84,6 +83,35 @@ def read_image(
             scan = _read_file(path, max_voxels)
         voxels, empty = emptied(scan.data, nan_as_empty)
     return dataclasses.replace(scan, data=voxels, empty=empty)
+
+
+def read_protocol(path: PathLike, series: str | None = None) -> dict[str, object]:
+    """Read the protocol in a DICOM header, without the voxels.
+
+    Args:
+        path: A classic or enhanced DICOM file, or a folder of them.
+        series: The number, description or UID of a series in a folder.
+
+    Returns:
+        The fields that `Scan.protocol` has, with the names and units of a dcm2niix sidecar.
+
+    Raises:
+        FileError: The file is missing or is not DICOM, or the folder does not hold one series.
+    """
+    from .dicom import read_dicom_protocol
+
+    path = _checked(path, series)
+    with _reading(path):
+        return read_dicom_protocol(path, series)
+
+
+def _checked(path: PathLike, series: str | None) -> Path:
+    path = Path(path)
+    if not path.is_dir():
+        existing(path)
+        if series is not None:
+            raise FileError(f"{path}: a series can be chosen only in a folder of DICOM files")
+    return path
 
 
 def _read_file(path: Path, max_voxels: int) -> Scan:

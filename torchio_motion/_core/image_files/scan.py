@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -50,6 +51,7 @@ class Scan:
         empty: The `(C, I, J, K)` voxels that were NaN and are zero in `data`, if there were any.
         itk: The header, if SimpleITK read the image.
         series: The DICOM series that was asked for, if any was.
+        protocol: The fields of a DICOM header by their BIDS names, if the image is DICOM.
     """
 
     data: Array
@@ -58,6 +60,7 @@ class Scan:
     empty: Array | None = None
     itk: ItkHeader | None = None
     series: str | None = None
+    protocol: Mapping[str, object] | None = None
 
     def tensor(self) -> torch.Tensor:
         """The voxels as a tensor that shares their memory."""

@@ -16,6 +16,7 @@ from ...checks import Array
 from ...errors import FileError, ImageError, warn
 from ..itk_calls import ItkError, itk_name, quiet_itk
 from ..itk_reading import as_scan, itk_affine, open_header, read_file
+from ..names import is_dicom
 from ..scan import Scan, check_voxel_count
 from . import _stack
 from ._stack import CONVERT, READER
@@ -25,8 +26,6 @@ _DESCRIPTION = "0008|103e"
 _SERIES_UID = "0020|000e"
 _SERIES_NUMBER = "0020|0011"
 _PIXEL_DATA = b"\xe0\x7f\x10\x00"  # the tag (7fe0,0010)
-_MAGIC = b"DICM"
-_PREAMBLE = 128  # bytes before the magic word
 _MOST_LISTED = 12
 
 
@@ -83,12 +82,32 @@ def read_dicom_file(path: Path, header: sitk.ImageFileReader, max_voxels: int) -
     file = _File(path, header)
     _refuse_mosaic(file)
     if header.GetSize()[2] == 1:
-        return read_file(path, header, max_voxels)
-    check_voxel_count(file.voxel_count, max_voxels)
+        scan = read_file(path, header, max_voxels)
+    else:
+        check_voxel_count(file.voxel_count, max_voxels)
 
-    from ._enhanced import read_frames
+        from ._enhanced import read_frames
 
-    return read_frames(path, header, max_voxels)
+        scan = read_frames(path, header, max_voxels)
+    return dataclasses.replace(scan, protocol=_protocol([file]))
+
+
+def read_dicom_protocol(path: Path, series: str | None) -> dict[str, object]:
+    """Read the BIDS fields in the header of a file, or of one series in a folder."""
+    if path.is_dir():
+        found, _ = _series_in(path)
+        return _protocol(_chosen(found, series))
+    header = open_header(path)
+    if header is None or header.GetImageIO() != READER:
+        raise FileError("is cut short, damaged or not a DICOM image")
+    return _protocol([_File(path, header)])
+
+
+def _protocol(files: list[_File]) -> dict[str, object]:
+    from ._protocol import protocol_of
+
+    positions = {file.header.GetOrigin() for file in files}
+    return protocol_of(files[0].path, len(positions))
 
 
 def _series_in(folder: Path) -> tuple[list[list[_File]], list[Path]]:
@@ -106,7 +125,7 @@ def _series_in(folder: Path) -> tuple[list[list[_File]], list[Path]]:
         if header is not None and header.GetImageIO() == READER:
             file = _File(path, header)
             by_uid.setdefault(file.tag(_SERIES_UID), []).append(file)
-        elif _looks_like_dicom(path):
+        elif is_dicom(path):
             unreadable.append(path)
     if by_uid:
         return list(by_uid.values()), unreadable
@@ -115,12 +134,6 @@ def _series_in(folder: Path) -> tuple[list[list[_File]], list[Path]]:
     has_subfolders = any(path.is_dir() for path in entries)
     advice = "the subfolder that holds the series" if has_subfolders else "an image's file"
     raise FileError(f"is a folder without DICOM images; give {advice}")
-
-
-def _looks_like_dicom(path: Path) -> bool:
-    with path.open("rb") as stream:
-        stream.seek(_PREAMBLE)
-        return stream.read(len(_MAGIC)) == _MAGIC or path.suffix.lower() in (".dcm", ".ima")
 
 
 def _refuse_damaged_slices(uid: str, unreadable: list[Path]) -> None:
@@ -172,7 +185,7 @@ def _read_stack(folder: Path, files: list[_File], max_voxels: int) -> Scan:
     reader.SetOutputPixelType(sitk.sitkFloat32 if is_grey else sitk.sitkVectorFloat32)
     with quiet_itk():
         image = reader.Execute()
-    return as_scan(image, READER)
+    return dataclasses.replace(as_scan(image, READER), protocol=_protocol(files))
 
 
 def _refuse_mosaic(file: _File) -> None:
