@@ -150,7 +150,7 @@ def test_the_scan_time_counts_the_shots(content, shots):
 def test_a_guessed_scan_time_says_so_and_gives_way_to_a_fallback(content, cause):
     with pytest.warns(tm.MotionWarning, match=cause):
         scan = Acquisition.from_metadata(content | AXIAL | ROW, "scan.json")
-    assert 60 < scan.duration < 600
+    assert 60 < scan.duration <= 720
     scan = read(content | AXIAL | ROW, fallbacks={"duration": 123})
     assert scan.duration == 123
     assert "the fallback duration=123" in scan.assumptions

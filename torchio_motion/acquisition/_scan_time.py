@@ -14,7 +14,7 @@ from .settings import SLICED_SEQUENCES, Settings
 
 TYPICAL_DURATION = 300.0  # seconds
 # A longer guess for a person has missed an acceleration, or a thin slab.
-_LONGEST_PLAUSIBLE = 720.0  # seconds
+LONGEST_PLAUSIBLE = 720.0  # seconds
 _THINNEST_HUMAN_SLICE = 0.5  # mm
 _TYPICAL_SLAB = 176.0  # mm
 _TYPICAL_SLICES = 20
@@ -104,7 +104,7 @@ class ScanTime:
         is_chosen = self._given.keys() & {"repetition_time", "averages", "echo_train"}
         if is_chosen or thickness < _THINNEST_HUMAN_SLICE:
             return False
-        return bool(self.guesses) and self.seconds > _LONGEST_PLAUSIBLE
+        return bool(self.guesses) and self.seconds > LONGEST_PLAUSIBLE
 
     def _shots(self) -> int:
         sequence = self._settings["sequence"]
@@ -203,7 +203,7 @@ class ScanTime:
     def _slices(self) -> int:
         if self._fields.has("SliceTiming"):
             return len(checks.array("SliceTiming", self._fields.get("SliceTiming"), (None,)))
-        return _TYPICAL_SLICES
+        return round(self._fields.number("NumberOfSlices") or _TYPICAL_SLICES)
 
     def _passes(self) -> int:
         """Into how many groups the slices are split, because one TR cannot hold them all."""

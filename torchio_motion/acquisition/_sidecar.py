@@ -7,7 +7,13 @@ from .._core import checks
 from .._core.checks import PlainData
 from .._core.errors import AcquisitionError
 from . import _validation
-from ._scan_time import LONGEST_T1_REPETITION, TYPICAL_DURATION, ScanTime, matrix_lines
+from ._scan_time import (
+    LONGEST_PLAUSIBLE,
+    LONGEST_T1_REPETITION,
+    TYPICAL_DURATION,
+    ScanTime,
+    matrix_lines,
+)
 from ._sidecar_direction import (
     UnknownDirectionError,
     is_reformatted,
@@ -16,7 +22,7 @@ from ._sidecar_direction import (
     slice_direction,
 )
 from ._sidecar_fields import Fields
-from ._sidecar_sequence import detect_sequence, is_propeller, recorded_settings
+from ._sidecar_sequence import detect_sequence, is_propeller, recorded_settings, sequence_doubt
 from .directions import DIRECTIONS, Direction
 from .settings import (
     DEFAULT_CALIBRATION_LINES,
@@ -81,6 +87,7 @@ class Sidecar:
         has_chosen_timing = self._given.keys() & {"inversion_time", "echo_spacing"}
         if self._sequence != "planes" and not has_chosen_timing:
             self.settings.setdefault("compress_shots", True)
+        self.assumed.extend(self._fields.assumed)
         if is_propeller(self._fields):
             self.assumed.append("Cartesian lines, although the scan read rotating blades")
         if "view_order" not in self._given:
@@ -106,6 +113,8 @@ class Sidecar:
         if "sequence" not in self._given:
             detected = detect_sequence(self._fields)
             if detected:
+                if doubt := sequence_doubt(self._fields):
+                    self.assumed.append(f"the sequence {detected}, which is a guess as {doubt}")
                 return detected
             if not self._fall_back("sequence"):
                 self.assumed.append("planes read at an even pace, as no known sequence is named")
@@ -174,6 +183,7 @@ class Sidecar:
             self._has_guessed_shots = True
             self.assumed.append(
                 f"an acceleration of {_USUAL_ACCELERATION}, as parallel imaging has no factor"
+                " (ParallelReductionFactorInPlane is missing)"
             )
         self._note_unsimulated_acceleration()
         acceleration = self.settings["acceleration"]
@@ -201,7 +211,12 @@ class Sidecar:
             return False
         if self._sequence in ("planes", *SLICED_SEQUENCES) or fields.has(*factors):
             return False
-        return bool(fields.number("RefLinesPE")) or "ACC" in fields.words("ScanOptions")
+        if fields.number("RefLinesPE") or "ACC" in fields.words("ScanOptions"):
+            return True
+        if fields.has("ParallelAcquisitionTechnique"):
+            return "NONE" not in fields.words("ParallelAcquisitionTechnique")
+        # Philips' classic files have no public attribute for SENSE, which nearly all volumes use.
+        return fields.vendor == "philips" and not fields.has("AcquisitionDuration")
 
     def _note_unsimulated_acceleration(self) -> None:
         factor = self._fields.number("ParallelReductionFactorInPlane")
@@ -292,8 +307,10 @@ class Sidecar:
         if (time.guesses or self._has_guessed_shots) and self._fall_back("duration"):
             self.settings["duration"] = self._given["duration"]
         elif time.is_implausible:
-            self._take_typical_duration(
-                f"guessing its shots gives an unlikely {time.seconds:.0f} s"
+            self.settings["duration"] = LONGEST_PLAUSIBLE
+            self.assumed.append(
+                f"a scan time of {LONGEST_PLAUSIBLE:g} s, as AcquisitionDuration is missing and"
+                f" guessing its shots gives an unlikely {time.seconds:.0f} s"
             )
         else:
             self.settings["duration"] = time.seconds

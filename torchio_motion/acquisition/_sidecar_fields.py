@@ -24,10 +24,17 @@ _OTHER_NAMES = {
 
 
 class Fields:
-    """A sidecar's content. A field that is `null` or empty counts as absent."""
+    """A sidecar's content. A field that is `null` or empty counts as absent.
+
+    Attributes:
+        assumed: How fields that depart from BIDS were understood.
+    """
 
     def __init__(self, content: PlainData) -> None:
-        self._content = content
+        self._content = dict(content)
+        self.assumed: list[str] = []
+        if self.is_bruker:
+            self._translate_bruker()
 
     def get(self, key: str) -> object:
         """A field's value, or `None`."""
@@ -41,7 +48,15 @@ class Fields:
         """A positive number, or `None`. Converters write 0 for "does not apply"."""
         if not self.has(key):
             return None
-        return checks.number(self._name(key), self.get(key), minimum=0) or None
+        name = self._name(key)
+        value = self.get(key)
+        if isinstance(value, list | tuple) and value:
+            values = [checks.number(name, each, minimum=0) for each in value]
+            note = f"the first of the {len(values)} values of {name}"
+            if len(set(values)) > 1 and note not in self.assumed:
+                self.assumed.append(note)
+            value = values[0]
+        return checks.number(name, value, minimum=0) or None
 
     def seconds(self, key: str) -> float | None:
         """A repetition, inversion or echo time."""
@@ -65,7 +80,10 @@ class Fields:
     @property
     def names(self) -> str:
         """What the vendor calls the sequence, in lower case. Operators' own labels are left out."""
-        return self.text("SequenceName", "PulseSequenceName", "PulseSequenceType").lower()
+        keys = ["SequenceName", "PulseSequenceName", "PulseSequenceType"]
+        if self.is_bruker:
+            keys.append("ScanningSequence")
+        return self.text(*keys).lower()
 
     @property
     def vendor(self) -> Vendor:
@@ -79,6 +97,23 @@ class Fields:
         if not maker and re.match(r"[*_]?(tfl|fl\dd|spc|tse\w*\dd|tir\dd)", self.names):
             return "siemens"
         return "other"
+
+    @property
+    def is_bruker(self) -> bool:
+        return "BRUKER" in self.words("Manufacturer", "ScanningSequence")
+
+    def _translate_bruker(self) -> None:
+        """Give their BIDS meaning to the ParaVision parameters that BrkRaw copies."""
+        factors = self.get("PartialFourier")
+        if isinstance(factors, list | tuple) and len(factors) > 1:
+            # There is one for each axis, readout first, and each is a gain in speed.
+            factor = checks.number("PartialFourier", factors[1], minimum=0)
+            self._content["PartialFourier"] = 1 / factor if factor > 1 else factor
+        key = "ParallelReductionFactorInPlane"
+        train = self.number(key)
+        if "rare" in self.names and train and self.number("EchoTrainLength") in (None, train):
+            self._content["EchoTrainLength"] = self._content.pop(self._name(key))
+            self.assumed.append(f"that {key} is the RARE factor, as BrkRaw writes it")
 
     def _name(self, key: str) -> str:
         for name in (key, *_OTHER_NAMES.get(key, ())):

@@ -29,12 +29,23 @@ def detect_sequence(fields: Fields) -> SequenceName | None:
     is_volume = _is_volume(fields)
     is_spin_echo = _is_spin_echo(fields)
     if is_volume is None or is_spin_echo is None:
-        return None
+        # BIDS has these two for MP2RAGE, whose sidecar need not name its sequence.
+        has_trains = fields.has("RepetitionTimePreparation") and _excitation_spacing(fields)
+        return "mprage" if has_trains and is_volume is not False and not is_spin_echo else None
     if is_spin_echo:
         return "tse3d" if is_volume else "tse"
     if not is_volume:
         return "gre2d"
     return "mprage" if _is_prepared(fields) else "gre3d"
+
+
+def sequence_doubt(fields: Fields) -> str | None:
+    """Why the result of `detect_sequence` is only a guess, if it is one."""
+    if _named_as_spin_echo(fields) is None:
+        return "no field names a spin echo or a gradient echo"
+    if fields.is_bruker and not fields.has("MRAcquisitionType"):
+        return "MRAcquisitionType is missing"
+    return None
 
 
 def is_propeller(fields: Fields) -> bool:
@@ -101,12 +112,14 @@ def _is_volume(fields: Fields) -> bool | None:
         return True
     if partitions := fields.number("PhaseEncodingStepsOutOfPlane"):
         return partitions > 1
+    if fields.is_bruker:
+        return False  # An animal's slices are as thin as a person's partitions.
     if thickness := fields.number("SliceThickness"):
         return thickness < _THINNEST_SLICE
     return None
 
 
-def _is_spin_echo(fields: Fields) -> bool | None:
+def _named_as_spin_echo(fields: Fields) -> bool | None:
     codes = _codes(fields)
     if "SE" in codes:
         return True
@@ -116,6 +129,16 @@ def _is_spin_echo(fields: Fields) -> bool | None:
         return True
     if _GRADIENT_ECHO_NAMES.search(fields.names):
         return False
+    return None
+
+
+def _is_spin_echo(fields: Fields) -> bool | None:
+    named = _named_as_spin_echo(fields)
+    if named is not None:
+        return named
+    if "HYPERFINE" in fields.words("Manufacturer"):
+        return True  # Its anatomical scans are all fast spin echoes.
+    codes = _codes(fields)
     if not codes & {"IR", "MP", "RM", "SK"} and not fields.seconds("InversionTime"):
         return None
     # Philips writes only IR for FLAIR, and GE only RM for its research mode. A spin echo has a
@@ -123,7 +146,10 @@ def _is_spin_echo(fields: Fields) -> bool | None:
     echo_time = fields.seconds("EchoTime") or 0
     flip_angle = fields.number("FlipAngle")
     if flip_angle:
-        return flip_angle >= _SMALLEST_SPIN_ECHO_FLIP and echo_time >= _SHORTEST_SPIN_ECHO
+        # After an inversion, a train of gradient echoes needs small angles however early they are.
+        is_inverted = (fields.seconds("InversionTime") or 0) > _SHORTEST_PREPARATION
+        is_late = echo_time >= _SHORTEST_SPIN_ECHO
+        return flip_angle >= _SMALLEST_SPIN_ECHO_FLIP and (is_late or is_inverted)
     is_philips_inversion = fields.vendor == "philips" and "IR" in codes
     return is_philips_inversion or echo_time >= _SHORTEST_T2_ECHO
 

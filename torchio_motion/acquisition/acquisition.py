@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Self, TypeAlias, Unpack
 
 import numpy as np
@@ -12,6 +13,7 @@ from .._core.checks import Array, ArrayLike, PlainData, Unchecked
 from .._core.errors import AcquisitionError, warn
 from .._core.files import PathLike, read_json
 from .._core.grid import Grid
+from .._core.image_files.reading import is_dicom, read_protocol
 from . import _validation
 from ._sidecar import Sidecar
 from .directions import DIRECTIONS, Direction
@@ -231,10 +233,10 @@ class Acquisition(CheckedSettings):
     def from_sidecar(
         cls, path: PathLike, *, fallbacks: Settings | None = None, **changes: Unpack[Settings]
     ) -> "Acquisition":
-        """Read the sequence from the JSON file that BIDS or dcm2niix keeps beside a scan.
+        """Read the sequence from the JSON file beside a scan, or from a DICOM header.
 
         Args:
-            path: The JSON file.
+            path: The JSON file of BIDS or dcm2niix, a DICOM file, or a folder of one DICOM series.
             fallbacks: Arguments of `Acquisition`, such as `phase_encode` or `duration`, that are
                 used only where the file cannot tell. Each one that is used is noted in
                 `assumptions`.
@@ -252,9 +254,10 @@ class Acquisition(CheckedSettings):
         Raises:
             AcquisitionError: The scan is echo-planar, its direction is unknown, or a field is
                 invalid.
-            FileError: The file is missing or is not JSON.
+            FileError: The file is missing, or is neither JSON nor DICOM.
         """
-        return cls.from_metadata(read_json(path), str(path), fallbacks=fallbacks, **changes)
+        content = read_protocol(path) if is_dicom(Path(path)) else read_json(path)
+        return cls.from_metadata(content, str(path), fallbacks=fallbacks, **changes)
 
     @classmethod
     def from_metadata(

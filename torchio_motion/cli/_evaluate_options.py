@@ -78,9 +78,9 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         "--sidecar",
         nargs="?",
         const="",
-        metavar="JSON",
-        help="take the acquired direction and the timing from this BIDS file, or from IMAGE's own"
-        " and those that it inherits",
+        metavar="FILE",
+        help="take the acquired direction and the timing from this JSON or DICOM file, or from"
+        " IMAGE's own DICOM header or sidecars",
     )
     add(
         "--field-of-view",
@@ -143,7 +143,7 @@ def direction(arguments: argparse.Namespace) -> "Direction":
 
     if arguments.phase_encode or arguments.sidecar is None:
         return str(arguments.phase_encode or "AP")
-    content, name = sidecar_fields(arguments.sidecar, arguments.image)
+    content, name = sidecar_fields(arguments.sidecar, arguments.image, arguments.series)
     vector = acquired_direction(content, name)
     if vector is not None:
         return vector
@@ -157,6 +157,6 @@ def timing(arguments: argparse.Namespace, axis: int) -> Acquisition | None:
     """The sequence in the sidecar, with its phase encoding along a voxel axis of IMAGE."""
     if arguments.sidecar is None:
         return None
-    content, name = sidecar_fields(arguments.sidecar, arguments.image)
+    content, name = sidecar_fields(arguments.sidecar, arguments.image, arguments.series)
     voxel_axis = checks.choice("axis", "ijk"[axis], DIRECTIONS)
     return Acquisition.from_metadata(content, name, phase_encode=voxel_axis)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from .._core.checks import PlainData
 from .._core.errors import FileError
-from .._core.image_files.reading import Scan, sidecar_path
+from .._core.image_files.reading import Scan, is_dicom, read_protocol, sidecar_path
 from .._core.text_files.inheritance import applicable_files, dataset_root, merged
 from ..acquisition import PRESETS, Acquisition, FieldChange
 from ..acquisition.directions import DIRECTIONS
@@ -34,8 +34,8 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         "--sidecar",
         nargs="?",
         const="",
-        metavar="JSON",
-        help="the sequence in this BIDS file, or in IN's own and those that it inherits",
+        metavar="FILE",
+        help="the sequence in this JSON or DICOM file, or in IN's own DICOM header or sidecars",
     )
     add = group.add_argument
     add(
@@ -60,7 +60,7 @@ def acquisition(arguments: argparse.Namespace, scan: Scan) -> Acquisition:
     if arguments.snr is not None:
         changes["seed"] = seed_of(arguments)
     if arguments.sidecar is not None:
-        content, name = sidecar_fields(arguments.sidecar, arguments.input)
+        content, name = sidecar_fields(arguments.sidecar, arguments.input, scan.series)
         found = Acquisition.from_metadata(content, name, **changes)
     else:
         found = Acquisition.preset(arguments.preset or "mr-art", **changes)
@@ -73,12 +73,21 @@ def sidecar_files(option: str, image: Path) -> list[Path]:
     """The file that `--sidecar` names, or else those that the image inherits and then its own."""
     if option:
         return [Path(option)]
+    if is_dicom(image):
+        return [image]
     own = sidecar_path(image)
     return applicable_files(own, dataset_root(own)) or [own]
 
 
-def sidecar_fields(option: str, image: Path) -> tuple[PlainData, str]:
-    """The fields that `--sidecar` stands for, and what a message calls them."""
+def sidecar_fields(option: str, image: Path, series: str | None = None) -> tuple[PlainData, str]:
+    """The fields that `--sidecar` stands for, and what a message calls them.
+
+    `series` is the one that was chosen in `image`, if that is a DICOM folder.
+    """
+    source = Path(option) if option else image
+    if is_dicom(source):
+        is_own = source.resolve() == image.resolve()
+        return read_protocol(source, series if is_own else None), f"the header of {source}"
     if option:
         return merged([Path(option)]), option
     own = sidecar_path(image)

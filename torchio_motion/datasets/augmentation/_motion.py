@@ -24,6 +24,9 @@ from ._inputs import Source, on_one_grid
 from ._settings import Fallbacks, Run
 
 _NOISE_SEEDS = 2**31
+_MP2RAGE: dict[str, object] = {"PulseSequenceType": "MP2RAGE", "MRAcquisitionType": "3D"}
+# What a BIDS name says of the sequence, which the sidecar then need not repeat.
+_IMPLIED_BY_SUFFIX = {"MP2RAGE": _MP2RAGE, "UNIT1": _MP2RAGE}
 
 
 @dataclass(frozen=True)
@@ -114,8 +117,9 @@ class SharedMotion:
         return plain_motion(drawn).replace(trajectory=trajectory, acquisition=acquisition)
 
     def _sequence(self, source: Source, fallbacks: Fallbacks, copy: int) -> Acquisition:
+        implied = _IMPLIED_BY_SUFFIX.get(bids.suffix_of(source.signal.files[0]), {})
         sequence = Acquisition.from_metadata(
-            self._common_fields | source.metadata[0],
+            implied | self._common_fields | source.metadata[0],
             f"the sidecar of {source.signal.files[0]}",
             fallbacks=fallbacks.drawn(self.seed(copy)),
         )
