@@ -212,6 +212,13 @@ def test_with_sidecars_each_echo_keeps_its_echo_time(tmp_path):
     assert [each["echo_time"] for each in acquisitions(tmp_path / "out", outputs)] == [0.01, 0.02]
 
 
+def test_the_suffix_tells_an_mp2rage(tmp_path):
+    put(tmp_path / "in", "sub-1_UNIT1.nii", RepetitionTime=5, PhaseEncodingDirection="j")
+    outputs = run(tmp_path / "in", tmp_path / "out", "train", sidecars=True)
+    (found,) = acquisitions(tmp_path / "out", outputs)
+    assert (found["sequence"], found["repetition_time"]) == ("mprage", 5)
+
+
 def acquisitions(folder, outputs):
     entries = [sidecar_of(folder, output)["MotionSimulation"] for output in outputs]
     return [entry["transform"]["acquisition"] for entry in entries]

@@ -98,6 +98,9 @@ def _add_sequence(fields: dict[str, object], frame: Frame) -> None:
     codes = [code for code, (key, values) in _SEQUENCE_CODES.items() if frame.text(key) in values]
     if codes:
         fields.setdefault("ScanningSequence", "\\".join(codes))
+    if "SIEMENS" in frame.text("Manufacturer").upper() and fields.get("EchoTrainLength") == 1:
+        # dcm2niix leaves it out too, so the turbo factor in the sequence's name decides.
+        del fields["EchoTrainLength"]
     if frame.text("ParallelAcquisition") == "NO":
         fields.setdefault("ParallelReductionFactorInPlane", 1.0)
 
