@@ -33,7 +33,7 @@ if _TYPE_CHECKING:
     )
     from . import monai as monai
     from . import nnunet as nnunet
-    from .acquisition import Acquisition, FieldChange
+    from .acquisition import Acquisition, FieldChange, describe_scan
     from .compensation import FieldControl, Gating, ProspectiveCorrection, Reacquisition
     from .kspace import compensation_report, simulate
     from .motion import Deformation, Trajectory, Waveform
@@ -42,6 +42,7 @@ if _TYPE_CHECKING:
     from .transforms import (
         BatchMotion,
         NodMotion,
+        RandomBreathingMotion,
         RandomHeadMotion,
         RandomNodMotion,
         TrajectoryMotion,
@@ -51,7 +52,7 @@ if _TYPE_CHECKING:
     )
 else:
     _MEMBERS = {
-        ".acquisition": ("Acquisition", "FieldChange"),
+        ".acquisition": ("Acquisition", "FieldChange", "describe_scan"),
         ".compensation": ("FieldControl", "Gating", "ProspectiveCorrection", "Reacquisition"),
         ".kspace": ("compensation_report", "simulate"),
         ".motion": ("Deformation", "Trajectory", "Waveform"),
@@ -60,6 +61,7 @@ else:
         ".transforms": (
             "BatchMotion",
             "NodMotion",
+            "RandomBreathingMotion",
             "RandomHeadMotion",
             "RandomNodMotion",
             "TrajectoryMotion",
@@ -104,6 +106,7 @@ __all__ = [
     "MotionWarning",
     "NodMotion",
     "ProspectiveCorrection",
+    "RandomBreathingMotion",
     "RandomHeadMotion",
     "RandomNodMotion",
     "Reacquisition",
@@ -120,6 +123,7 @@ __all__ = [
     "compensation_report",
     "datasets",
     "demos",
+    "describe_scan",
     "evaluation",
     "kspace",
     "load_recipe",

@@ -62,7 +62,7 @@ def test_the_sidecar_is_inherited_and_never_replaced(refused, tmp_path):
     general = {"PhaseEncodingDirection": "k-", "AcquisitionDuration": 100}
     (tmp_path / "T1w.json").write_text(json.dumps(general))
     image.with_suffix(".json").write_text('{"AcquisitionDuration": 80}')
-    arguments = argparse.Namespace(image=image, sidecar="", phase_encode=None)
+    arguments = argparse.Namespace(image=image, sidecar="", phase_encode=None, series=None)
     assert options.direction(arguments) == "k-"
     with pytest.warns(tm.MotionWarning, match="linear view order"):
         assert options.timing(arguments, 2).duration == 80

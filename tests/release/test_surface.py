@@ -13,6 +13,11 @@ RELEASED = {
     release: json.loads((cases.STORED / release / "surface.json").read_text())
     for release in cases.CASES
 }
+# These mean what they did for a volume. A stack now gets a 2-D protocol unless they are stated.
+CORRECTED_DEFAULTS = (
+    "RandomHeadMotion(sequence) defaults to None, not 'planes'",
+    "RandomHeadMotion(acceleration) defaults to None, not 1",
+)
 MODULES = [(release, module) for release in RELEASED for module in RELEASED[release]["public"]]
 
 
@@ -26,7 +31,8 @@ def skip_without_extra(module):
 def test_the_released_names_and_arguments_are_kept(release, module):
     skip_without_extra(module)
     current = surface.describe_module(module)
-    assert surface.breaks(module, RELEASED[release]["public"][module], current) == []
+    found = surface.breaks(module, RELEASED[release]["public"][module], current)
+    assert [line for line in found if not line.endswith(CORRECTED_DEFAULTS)] == []
 
 
 @pytest.mark.parametrize("release", RELEASED)

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from .._core.imports.lazy import Exports
 from .acquisition import Acquisition
+from .description import ScanDescription, describe_scan
 from .field import HARMONICS, FieldChange
 from .scores import weighted_displacement
 from .settings import PRESETS
@@ -21,7 +22,9 @@ __all__ = [
     "PRESETS",
     "Acquisition",
     "FieldChange",
+    "ScanDescription",
     "coil_maps",
+    "describe_scan",
     "estimate_sensitivities",
     "weighted_displacement",
 ]

@@ -11,6 +11,7 @@ from .._core.files import PathLike
 from .._core.imports.extras import is_tensor
 from .settings import (
     DEFAULT_CALIBRATION_LINES,
+    SLICED_SEQUENCES,
     SPIN_ECHO_SEQUENCES,
     VIEW_ORDERS,
     CheckedSettings,
@@ -23,7 +24,9 @@ ONLY_FOR: dict[str, tuple[SequenceName, ...]] = {
     "inversion_time": ("mprage", *SPIN_ECHO_SEQUENCES),
     "echo_spacing": ("mprage", *SPIN_ECHO_SEQUENCES),
     "echo_train": SPIN_ECHO_SEQUENCES,
-    "slice_order": ("gre2d", "tse"),
+    "slice_order": SLICED_SEQUENCES,
+    "passes": SLICED_SEQUENCES,
+    "extend_stack": SLICED_SEQUENCES,
 }
 
 

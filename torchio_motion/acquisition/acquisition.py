@@ -88,6 +88,10 @@ class Acquisition(CheckedSettings):
         compress_shots: Whether the times within a shot shrink if they do not fit between two shots
             on an image, which is otherwise refused. `from_sidecar` turns it on, as an interpolated
             image has more lines than were read.
+        passes: The least number of passes, or concatenations, in which a 2-D sequence reads its
+            slices. There are more if the slices do not fit into `repetition_time`.
+        extend_stack: Whether the anatomy goes on beyond a stack as its first and last slices show
+            it. Otherwise nothing lies there, and those slices fade where the head tilts.
         assumptions: What `from_sidecar` had to assume. They do not affect the scan.
 
     Warns:
@@ -105,7 +109,7 @@ class Acquisition(CheckedSettings):
     """
 
     _ERROR = AcquisitionError
-    _VERSION = 2
+    _VERSION = 3
 
     def __init__(
         self,
@@ -131,6 +135,8 @@ class Acquisition(CheckedSettings):
         phase: float = 0.0,
         seed: int = 0,
         compress_shots: bool = False,
+        passes: int = 1,
+        extend_stack: bool = False,
         assumptions: Sequence[str] = (),
         _fitted: FittedTiming | None = None,
     ) -> None:
@@ -139,8 +145,9 @@ class Acquisition(CheckedSettings):
             duration = DEFAULT_DURATION
         if slice_axis:
             checks.choice("slice_axis", slice_axis, DIRECTIONS, error)
-        if not isinstance(compress_shots, bool):
-            raise error(f"compress_shots must be true or false, not {compress_shots!r}")
+        for name, flag in {"compress_shots": compress_shots, "extend_stack": extend_stack}.items():
+            if not isinstance(flag, bool):
+                raise error(f"{name} must be true or false, not {flag!r}")
         acceleration = _validation.count("acceleration", acceleration)
         self._set(
             phase_encode=checks.choice("phase_encode", phase_encode, DIRECTIONS, error),
@@ -164,6 +171,8 @@ class Acquisition(CheckedSettings):
             phase=checks.number("phase", phase, minimum=0, error=error),
             seed=checks.integer("seed", seed, error=error),
             compress_shots=compress_shots,
+            passes=_validation.count("passes", passes),
+            extend_stack=extend_stack,
             assumptions=tuple(assumptions),
             _fitted=_fitted,
         )
@@ -298,6 +307,11 @@ class Acquisition(CheckedSettings):
             return acquisition
         return acquisition._fit_to_any_image()
 
+    @property
+    def is_default(self) -> bool:
+        """Whether this stands for `acquisition=None`, so that a stack may get a 2-D one instead."""
+        return self.assumptions == _UNSTATED and self == _DEFAULT
+
     def for_image(self, affine: ArrayLike, shape: Sequence[int]) -> "Acquisition":
         """Work out how long the sequence takes on one image.
 
@@ -369,10 +383,11 @@ class Acquisition(CheckedSettings):
         """
         kept = {"version", "phase_encode", *self._changed()}
         content = {name: value for name, value in super().to_dict().items() if name in kept}
-        # Version 2 only adds settings. A scan without them stays readable for earlier releases.
+        # Later versions only add settings. A scan without them stays readable for earlier releases.
         is_flair = self.sequence == "tse" and self.inversion_time is not None
-        if not (self.compress_shots or is_flair or self.sequence == "tse3d"):
-            content["version"] = 1
+        if self.passes == 1 and not self.extend_stack:
+            needs_second = self.compress_shots or is_flair or self.sequence == "tse3d"
+            content["version"] = 2 if needs_second else 1
         return content
 
     def _fit_to_any_image(self) -> Self:
@@ -404,11 +419,16 @@ class Acquisition(CheckedSettings):
 
 
 AcquisitionLike: TypeAlias = Acquisition | PlainData | str | None
+_UNSTATED = ("MR-ART's sequence, as none was given",)
+_DEFAULT = Acquisition.mr_art().replace(assumptions=_UNSTATED)._fit_to_any_image()
 
 
 def as_acquisition(value: AcquisitionLike) -> Acquisition:
     """Accept an acquisition, its plain-data form, a preset's name, or `None` for MR-ART's."""
-    if value is None or isinstance(value, str):
-        name = checks.choice("preset", value or "mr-art", PRESETS, AcquisitionError)
-        return Acquisition.preset(name)
+    if value is None:
+        return _DEFAULT
+    if isinstance(value, str):
+        return Acquisition.preset(
+            checks.choice("preset", value or "mr-art", PRESETS, AcquisitionError)
+        )
     return Acquisition.coerce(value)

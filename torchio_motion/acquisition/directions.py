@@ -4,7 +4,7 @@ from typing import Literal, TypeAlias, get_args
 
 from .._core.grid import Grid
 
-__all__ = ["DIRECTIONS", "Direction", "voxel_direction"]
+__all__ = ["DIRECTIONS", "Direction", "anatomical_name", "voxel_direction"]
 
 Direction: TypeAlias = Literal["AP", "PA", "RL", "LR", "SI", "IS", "i", "i-", "j", "j-", "k", "k-"]
 DIRECTIONS: tuple[Direction, ...] = get_args(Direction)
@@ -27,3 +27,9 @@ def voxel_direction(name: Direction, grid: Grid) -> tuple[int, int]:
         return grid.axes[world], sign * grid.signs[world]
     sign = -1 if name.endswith("-") else 1
     return "ijk".index(name[0]), sign
+
+
+def anatomical_name(axis: int, grid: Grid) -> Direction:
+    """Return the usual name of the direction that is nearest to a voxel axis."""
+    names: tuple[Direction, ...] = ("RL", "AP", "IS")
+    return names[grid.axes.index(axis)]

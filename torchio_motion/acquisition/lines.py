@@ -132,6 +132,14 @@ class Lines:
         """The average, from 0, that each row belongs to."""
         return np.arange(len(self.planes)) * self.averages // len(self.planes)
 
+    @property
+    def passes(self) -> Array:
+        """For each column, the pass from 0 in which it is read. Only slices have more than one."""
+        if not self.sliced:
+            return np.zeros(self.shots.shape[1], int)
+        numbers: Array = np.unique(self.shots[0], return_inverse=True)[1]
+        return numbers
+
     def count_read(self, chosen: Array) -> int:
         """How many lines the scanner reads among the `(rows, columns)` that are chosen."""
         if self.borrowed is not None:
@@ -338,8 +346,9 @@ def _slices(acquisition: CheckedSettings, rows: Array, slices: int) -> tuple[Arr
     if acquisition.repetition_time and last_echo:
         room = acquisition.repetition_time - delay
         most_per_pass = max(math.floor(room / last_echo + _ROUNDING), 1)
-    passes = math.ceil(slices / most_per_pass)
+    passes = max(math.ceil(slices / most_per_pass), acquisition.passes)
     per_pass = math.ceil(slices / passes)
+    passes = math.ceil(slices / per_pass)
     interval = _interval(acquisition, trains * passes)
     compression = _compression(acquisition, delay + per_pass * last_echo, interval)
     slot = (interval - delay * compression) / per_pass

@@ -74,6 +74,8 @@ class Settings(TypedDict, total=False):
     phase: float
     seed: int
     compress_shots: bool
+    passes: int
+    extend_stack: bool
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -102,6 +104,8 @@ class CheckedSettings(Record):
     phase: float = 0.0
     seed: int = 0
     compress_shots: bool = False
+    passes: int = 1
+    extend_stack: bool = False
     assumptions: tuple[str, ...] = dataclasses.field(default=(), compare=False)
     # The duration and repetition time of a known protocol, which is meant to be fitted to any
     # image. It holds the values, not a flag, so that it lapses in a copy that changes either.

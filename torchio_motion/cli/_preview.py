@@ -5,7 +5,7 @@ from pathlib import Path
 
 from .._core.choices import recipe_names
 from .._core.image_files.names import refuse_replacing_image
-from . import _image_options
+from . import _image_options, _scan_options
 from ._arguments import Commands
 
 
@@ -33,19 +33,26 @@ def register(commands: Commands) -> None:
         metavar="FILE",
         help=".png, .svg or .pdf (default: %(default)s)",
     )
+    _scan_options.add_slice_axis(parser)
     _image_options.add_options(parser, "IMAGE")
     parser.set_defaults(run=_run)
 
 
 def _run(arguments: argparse.Namespace) -> None:
-    from ..evaluation import load_image, preview
+    from .._core.image_files.reading import read_image
+    from .._core.volumes import as_volume
+    from ..evaluation import preview
     from ..evaluation.plots.figures import save_figure
     from ..transforms import load_recipe
+    from ._simulating import suited
 
     refuse_replacing_image(arguments.output, arguments.image)
     recipe = load_recipe(arguments.recipe)
     nan_as_empty = arguments.nan_as_empty or recipe.nan_as_empty
-    image = load_image(arguments.image, nan_as_empty=nan_as_empty, series=arguments.series)
-    figure = preview(recipe, image, draws=arguments.draws, seed=arguments.seed)
+    scan = read_image(arguments.image, nan_as_empty=nan_as_empty, series=arguments.series)
+    recipe = suited(recipe, arguments.image, scan, arguments.slice_axis)
+    figure = preview(
+        recipe, as_volume(scan, str(arguments.image)), draws=arguments.draws, seed=arguments.seed
+    )
     save_figure(figure, arguments.output)
     print(f"Wrote {arguments.output}")

@@ -1,19 +1,33 @@
 """Options that describe the scanner."""
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
+from typing import cast
 
-from .._core.checks import PlainData
-from .._core.errors import FileError
+from .._core.checks import PlainData, Unchecked
+from .._core.errors import FileError, MotionError, collected_notes, warn
+from .._core.grid import Grid
 from .._core.image_files.reading import Scan, is_dicom, read_protocol, sidecar_path
 from .._core.text_files.inheritance import applicable_files, dataset_root, merged
 from ..acquisition import PRESETS, Acquisition, FieldChange
-from ..acquisition.directions import DIRECTIONS
+from ..acquisition.description import (
+    SLICE_AXES,
+    ScanDescription,
+    Stated,
+    describe_file,
+    metadata_beside,
+    stated_by,
+    warn_if_across_slices,
+)
+from ..acquisition.directions import DIRECTIONS, voxel_direction
 from ..acquisition.lines import VIEW_ORDERS
+from ..acquisition.settings import SEQUENCES
 from ._arguments import given
 from ._motion_options import seed_of
 
 _SETTINGS = (
+    "sequence",
     "phase_encode",
     "duration",
     "view_order",
@@ -23,7 +37,7 @@ _SETTINGS = (
     "snr",
     "echo_time",
 )
-OPTIONS = ("preset", "sidecar", "field", *_SETTINGS)
+OPTIONS = ("preset", "sidecar", "field", "slice_axis", *_SETTINGS)
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
@@ -39,10 +53,17 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     )
     add = group.add_argument
     add(
+        "--sequence",
+        choices=SEQUENCES,
+        metavar="NAME",
+        help=f"{', '.join(SEQUENCES)} (default: tse for a stack, and otherwise planes)",
+    )
+    add_slice_axis(group)
+    add(
         "--phase-encode",
         choices=DIRECTIONS,
         metavar="DIR",
-        help="AP, PA, RL, LR, SI, IS, or a voxel axis such as j- (default: AP)",
+        help="AP, PA, RL, LR, SI, IS, or a voxel axis such as j- (default: AP if in plane)",
     )
     add("--duration", type=float, metavar="S", help="seconds that the scan takes (default: 316)")
     add("--view-order", choices=VIEW_ORDERS, help="default: linear")
@@ -54,19 +75,92 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add("--field", metavar="TABLE", help="recorded field changes: columns time, b0, x, y, z, ...")
 
 
+def add_slice_axis(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--slice-axis",
+        choices=SLICE_AXES,
+        metavar="AXIS",
+        help="the axis across the slices, such as k or SI, or none for a 3-D volume (default: as"
+        " the sidecar, the header or the voxel sizes say)",
+    )
+
+
+def described(path: Path, scan: Scan, stated: Stated) -> ScanDescription:
+    """Say what the scan is taken for, and why."""
+    description = describe_file(scan, None if is_dicom(path) else metadata_beside(path), **stated)
+    print(f"Took {path} for {description}")
+    return description
+
+
 def acquisition(arguments: argparse.Namespace, scan: Scan) -> Acquisition:
     """The sequence that the options describe, with the duration that it has on this scan."""
     changes = given(arguments, _SETTINGS)
     if arguments.snr is not None:
         changes["seed"] = seed_of(arguments)
-    if arguments.sidecar is not None:
-        content, name = sidecar_fields(arguments.sidecar, arguments.input, scan.series)
-        found = Acquisition.from_metadata(content, name, **changes)
+    if arguments.sidecar is None and arguments.preset is None:
+        found = _usual_acquisition(arguments, scan, changes)
     else:
-        found = Acquisition.preset(arguments.preset or "mr-art", **changes)
+        found = _named_acquisition(arguments, scan, changes)
     if found.duration is None:
         return found.for_image(scan.affine, scan.data.shape)
     return found
+
+
+def _usual_acquisition(
+    arguments: argparse.Namespace, scan: Scan, changes: Unchecked
+) -> Acquisition:
+    stated = cast(Stated, given(arguments, ["slice_axis", "sequence"]))
+    description = described(arguments.input, scan, stated)
+    if description.kind == "stack" and "sequence" not in changes and arguments.field is not None:
+        # A spin echo would refocus the field.
+        changes["sequence"] = "gre2d"
+    found = description.acquisition(**changes)
+    if description.slice_axis is not None:
+        warn_if_across_slices(description, found)
+        print(f"Sequence: {found}")
+    warn_if_the_header_differs(scan, found)
+    return found
+
+
+def _named_acquisition(
+    arguments: argparse.Namespace, scan: Scan, changes: Unchecked
+) -> Acquisition:
+    if arguments.slice_axis == "none":
+        raise MotionError(
+            "--slice-axis none does not go with --preset or --sidecar: give --sequence"
+        )
+    changes |= given(arguments, ["slice_axis"])
+    if arguments.preset is not None:
+        source = f"the preset {arguments.preset}"
+        found = Acquisition.preset(arguments.preset, **changes)
+    else:
+        content, source = sidecar_fields(arguments.sidecar, arguments.input, scan.series)
+        found = Acquisition.from_metadata(content, source, **changes)
+    description = describe_file(scan, None, **stated_by(found))
+    print(f"Took {arguments.input} for {replace(description, reason=f'{source} says so')}")
+    return found
+
+
+def warn_if_the_header_differs(scan: Scan, assumed: Acquisition | None) -> None:
+    """Point to `--sidecar` if a DICOM header tells another protocol than the one that is used."""
+    if not scan.protocol:
+        return
+    try:
+        with collected_notes():
+            recorded = Acquisition.from_metadata(scan.protocol, "the header")
+    except MotionError:
+        return
+    grid = Grid.of(scan.affine, scan.data.shape)
+
+    def outline(each: Acquisition) -> tuple[str, int, int]:
+        return each.sequence, each.echo_train, voxel_direction(each.phase_encode, grid)[0]
+
+    if assumed is None or outline(assumed) != outline(recorded):
+        trains = f", in trains of {recorded.echo_train}" if recorded.echo_train > 1 else ""
+        warn(
+            f"the DICOM header tells another protocol than the one that is simulated:"
+            f" {recorded.sequence} along {recorded.phase_encode}{trains}. Give --sidecar to use it"
+        )
 
 
 def sidecar_files(option: str, image: Path) -> list[Path]:

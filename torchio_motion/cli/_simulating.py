@@ -11,12 +11,13 @@ from .._core.image_files.names import image_stem, refuse_replacing_image
 from .._core.image_files.reading import WRITABLE_SUFFIXES, Scan, read_image, sidecar_path
 from .._core.image_files.writing import check_writable
 from ..acquisition import Acquisition
+from ..acquisition.description import SliceAxis
 from ..datasets import sidecars
 from ..motion import Trajectory
 from ..plan import Reference
 from ..traces import carry
 from ..transforms import FixedMotionTransform, MotionTransform, TrajectoryMotion, load_recipe
-from ..transforms.adapters.options import as_motion
+from ..transforms.adapters.options import as_motion, for_scan, stated_kind
 from ..transforms.torchio.fixed import warn_of_missed_events
 from . import _compensation, _compensation_options, _motion_options, _scan_options, _trace_options
 from ._arguments import given, refuse, warn_of_unused
@@ -32,7 +33,7 @@ _OPTIONS = (
     "reference",
     "preserve_zeros",
 )
-_BESIDE_RECIPE = {"recipe", "preserve_zeros", "sidecar"}
+_BESIDE_RECIPE = {"recipe", "preserve_zeros", "sidecar", "slice_axis"}
 _RANDOM = ("jitter", "snr", "tracker_noise", "field_control")
 
 
@@ -127,12 +128,27 @@ def _from_recipe(
 ) -> FixedMotionTransform | None:
     if arguments.sidecar is not None:
         recipe = recipe.replace(acquisition=_scan_options.acquisition(arguments, scan))
+    else:
+        recipe = suited(recipe, arguments.input, scan, arguments.slice_axis)
+        _scan_options.warn_if_the_header_differs(scan, getattr(recipe, "acquisition", None))
     if not recipe.is_random and recipe.chance in (0, 1):
         warn_of_unused(given(arguments, ["seed"]), "here, since the recipe is not random")
     rng = np.random.default_rng(_motion_options.seed_of(arguments))
     if not recipe.applies(rng):
         return None
     return recipe.draw(scan.tensor(), scan.affine, rng)
+
+
+def suited(
+    recipe: MotionTransform, path: Path, scan: Scan, slice_axis: SliceAxis | None
+) -> MotionTransform:
+    """Suit a recipe to the kind of scan, and say what that is."""
+    stated = stated_kind(recipe)
+    if slice_axis is not None and stated:
+        raise MotionError(f"--slice-axis does not go with a recipe that sets {', '.join(stated)}")
+    if slice_axis is not None:
+        stated = {"slice_axis": slice_axis}
+    return for_scan(recipe, _scan_options.described(path, scan, stated))
 
 
 def _from_trace(arguments: argparse.Namespace, scan: Scan) -> TrajectoryMotion:

@@ -12,8 +12,10 @@ from .._core import checks
 from .._core.errors import MotionError, warn
 from .._core.imports.extras import require
 from .._core.volumes import ImageLike, Volume
+from ..acquisition.description import described_volume
 from ..motion import Trajectory
-from ..transforms import NodMotion, TrajectoryMotion
+from ..transforms import MotionTransform, NodMotion, TrajectoryMotion
+from ..transforms.adapters.options import for_scan
 from ._repeats import Transform, repeated_scans
 from .examination import Examination
 from .metrics.similarity import nrmse
@@ -43,7 +45,8 @@ def sweep(
 ) -> DataFrame:
     """Segment a scan under each motion, and score it against its own still segmentation.
 
-    What is stripped, defaced or padded in the still scan is blanked in each moved one.
+    What is stripped, defaced or padded in the still scan is blanked in each moved one. A stack of
+    slices gets a 2-D sequence, unless a transform states another.
 
     Args:
         image: A still scan.
@@ -90,7 +93,8 @@ def sweep(
             raise MotionError("masks only applies to the tissue metrics: give quality=True too")
     transforms = _named_motions(motions)
     tools = _named_segmenters(segmenters)
-    still = Examination(image, STILL)
+    volume, description = described_volume(image)
+    still = Examination(volume, STILL)
     scorer = _Scorer(still, tools, quality, masks)
     with tqdm(total=1 + repeats * len(transforms), unit="scan", disable=not progress) as bar:
         rows = scorer.rows(still, {"repeat": 0, "shift": 0.0})
@@ -98,7 +102,10 @@ def sweep(
         for name, transform in transforms.items():
             bar.set_postfix_str(name)
             level_end = bar.n + repeats
-            scans = repeated_scans(name, transform, still.volume, repeats)
+            suited = transform
+            if isinstance(transform, MotionTransform):
+                suited = for_scan(transform, description)
+            scans = repeated_scans(name, suited, still.volume, repeats)
             for repeat, (shift, scan) in enumerate(scans):
                 rows += scorer.rows(Examination(scan, name), {"repeat": repeat, "shift": shift})
                 bar.update()

@@ -1,5 +1,6 @@
 """What nnU-Net's plans say about the patches that it trains on."""
 
+import dataclasses
 import re
 from collections.abc import Mapping, Sequence
 
@@ -7,15 +8,14 @@ import numpy as np
 
 from .._core.checks import Array, ArrayLike
 from .._core.grid import Grid
-from ..acquisition.directions import Direction, voxel_direction
+from ..acquisition import ScanDescription, describe_scan
+from ..acquisition.directions import Direction
 
 __all__ = ["axes_of_case", "in_plane_directions", "mri_channels", "patch_affine"]
 
 _MRI_NORMALIZATIONS = ("ZScoreNormalization", "RescaleTo01Normalization")
 _OTHER_WORDS = {"ct", "cta", "cbct", "pet", "suv", "spect", "us", "ultrasound", "xray"}
 _LABEL_WORDS = {"mask", "seg", "segmentation", "label", "labels"}
-# An axis whose voxels are this many times the finest holds slices, and is not phase-encoded.
-_THICK_SLICES = 2.5
 _LPS_TO_RAS = np.diag([-1, -1, 1])
 
 
@@ -70,7 +70,24 @@ def patch_affine(file_axes: Array, transpose: Sequence[int], spacing: Sequence[f
 
 def in_plane_directions(directions: Sequence[Direction], affine: Array) -> list[Direction]:
     """Those phase-encode directions that do not cross thick slices, or all if each one does."""
-    grid = Grid.of(affine, (2, 2, 2))
-    is_fine = grid.spacing < _THICK_SLICES * grid.spacing.min()
-    usable = [name for name in directions if is_fine[voxel_direction(name, grid)[0]]]
-    return usable or list(directions)
+    scan = describe_scan(affine, (2, 2, 2))
+    return [name for name in directions if not scan.crosses_slices(name)] or list(directions)
+
+
+def described_scans(
+    affine: Array, shape: Sequence[int], original_spacing: Sequence[float]
+) -> ScanDescription:
+    """What kind of scans the patches come from.
+
+    Args:
+        affine: From `patch_affine`.
+        shape: The median size of a scan. Two lengths stand for slices across the plan's first axis.
+        original_spacing: The median voxel sizes before resampling, in the plan's order of axes.
+    """
+    is_2d = len(shape) == 2
+    spacing = np.roll(original_spacing, -1) if is_2d else np.array(original_spacing)
+    axes = affine[:3, :3] / np.linalg.norm(affine[:3, :3], axis=0)
+    original = np.eye(4)
+    original[:3, :3] = axes * spacing
+    scan = describe_scan(original, (2, 2, 2))
+    return dataclasses.replace(scan, grid=Grid.of(affine, [*shape, 1][:3]))

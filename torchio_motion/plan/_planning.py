@@ -18,6 +18,8 @@ from ._effects import Effects, checked_effects
 from ._scan_plan import ScanPlan
 from .steps import CompensationError, Method, as_steps, in_running_order
 
+_ROUNDING = 1e-9  # degrees or mm
+
 
 def plan_scan(
     affine: ArrayLike,
@@ -103,7 +105,9 @@ def _warn_of_what_has_no_effect(plan: ScanPlan) -> None:
 
 
 def _warn_if_missed(plan: ScanPlan) -> None:
-    moves = plan.trajectory.degrees.any() or plan.trajectory.translation.any()
+    parameters = np.hstack([plan.trajectory.degrees, plan.trajectory.translation])
+    # On an oblique grid, a still head's poses are zero only within rounding.
+    moves = np.abs(parameters).max() > _ROUNDING
     # One line of each plane nearly always shows a movement, and spares a look at all the others.
     if not moves or not pose_math.is_identity(plan.true_poses[:, 0]).all():
         return

@@ -13,7 +13,12 @@ from .torchio.drawn import RandomMotionTransform
 from .torchio.fixed import NodMotion, TrajectoryMotion
 from .torchio.history import applied_trajectory, applied_transform
 from .torchio.options import DrawOptions, ScanOptions, TransformOptions
-from .torchio.random import PopulationNodMotion, RandomHeadMotion, RandomNodMotion
+from .torchio.random import (
+    PopulationNodMotion,
+    RandomBreathingMotion,
+    RandomHeadMotion,
+    RandomNodMotion,
+)
 
 if not _TYPE_CHECKING:
     __getattr__ = _moved_submodules(__name__)
@@ -27,6 +32,7 @@ __all__ = [
     "NodMotion",
     "PopulationNodMotion",
     "RandomBaselineMotion",
+    "RandomBreathingMotion",
     "RandomHeadMotion",
     "RandomMotionTransform",
     "RandomNodMotion",

@@ -17,7 +17,12 @@ from ..traces.signals import read_signal
 from .torchio.base import MotionTransform
 from .torchio.baseline import RandomBaselineMotion
 from .torchio.fixed import NodMotion, TrajectoryMotion
-from .torchio.random import PopulationNodMotion, RandomHeadMotion, RandomNodMotion
+from .torchio.random import (
+    PopulationNodMotion,
+    RandomBreathingMotion,
+    RandomHeadMotion,
+    RandomNodMotion,
+)
 
 _PATH_ARGUMENTS = ("path", "reference_image", "calibration")
 _FORMAT_VERSION = 1
@@ -27,6 +32,7 @@ _KINDS: tuple[type[MotionTransform], ...] = (
     TrajectoryMotion,
     RandomNodMotion,
     RandomHeadMotion,
+    RandomBreathingMotion,
     RandomBaselineMotion,
     PopulationNodMotion,
 )

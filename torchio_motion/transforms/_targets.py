@@ -5,7 +5,6 @@ from typing import TypeGuard
 
 import numpy as np
 import torch
-from torch.nn.utils.rnn import pad_sequence
 from torch.utils.data._utils.collate import default_collate_fn_map
 
 from ..acquisition.scores import weighted_spread
@@ -15,7 +14,7 @@ from .drawing.severity import severity_of
 
 SUFFIXES = ("_clean", "_motion")
 _DISPLACEMENTS = ("rms_displacement", "framewise_displacement", "weighted_displacement")
-_BY_PLANE = ("poses", "times", "valid")
+_BY_PLANE = ("poses", "times", "valid", "shots", "shot_poses", "shot_times", "shot_valid")
 # No other dictionary is expected to have all of these.
 _TELLING_KEYS = {"applied", "severity", "phase_axis", *_DISPLACEMENTS}
 
@@ -72,7 +71,11 @@ class PlaneRows(torch.Tensor):
 
 
 def _padded(batch: Sequence[torch.Tensor], **_: object) -> torch.Tensor:
-    return pad_sequence([rows.as_subclass(torch.Tensor) for rows in batch], batch_first=True)
+    shape = np.max([rows.shape for rows in batch], axis=0).tolist()
+    padded = batch[0].new_zeros((len(batch), *shape))
+    for rows, place in zip(batch, padded, strict=True):
+        place[tuple(map(slice, rows.shape))] = rows
+    return padded
 
 
 # This table is the way that torch documents to extend its default collation.
@@ -98,6 +101,7 @@ def without_motion(shape: Sequence[int], suffixes: Sequence[str]) -> MotionTarge
         "valid": torch.zeros(rows, dtype=torch.bool),
         "phase_axis": torch.tensor(-1),
         "phase_sign": torch.tensor(0),
+        **_without_slices(rows),
     }
     return _collating(tensors, suffixes)
 
@@ -126,7 +130,7 @@ def after_motion(
 
 
 def _collating(tensors: Mapping[str, torch.Tensor], suffixes: Sequence[str]) -> MotionTargets:
-    rows = {name: tensors[name].as_subclass(PlaneRows) for name in _BY_PLANE}
+    rows = {name: tensors[name].as_subclass(PlaneRows) for name in _BY_PLANE if name in tensors}
     return MotionTargets({**tensors, **rows}, suffixes)
 
 
@@ -149,4 +153,37 @@ def _described(plan: ScanPlan) -> dict[str, torch.Tensor]:
         "valid": torch.arange(rows) < count,
         "phase_axis": torch.tensor(encoding.axes[0]),
         "phase_sign": torch.tensor(encoding.signs[0]),
+        **(_of_slices(plan, rows) if plan.lines.sliced else _without_slices(rows)),
+    }
+
+
+def _without_slices(rows: int) -> dict[str, torch.Tensor]:
+    return {
+        "slice_axis": torch.tensor(-1),
+        "shots": torch.zeros(rows, dtype=torch.int64),
+        "shot_poses": torch.zeros(1, 1, 6, dtype=torch.float32),
+        "shot_times": torch.zeros(1, 1, dtype=torch.float32),
+        "shot_valid": torch.zeros(1, 1, dtype=torch.bool),
+    }
+
+
+def _of_slices(plan: ScanPlan, rows: int) -> dict[str, torch.Tensor]:
+    """Each excitation of each slice, at its middle echo. The slices are in the image's order."""
+    lines = plan.lines
+    _, shot_of_row = np.unique(lines.shots[:, 0], return_inverse=True)
+    by_shot_and_time = np.lexsort((plan.times[:, 0], shot_of_row))
+    echoes = np.bincount(shot_of_row)
+    middles = by_shot_and_time[echoes.cumsum() - (echoes + 1) // 2]
+    as_stored = slice(None, None, plan.encoding.signs[1])
+    times = plan.times[middles, as_stored]
+    poses = plan.seen_poses[middles, as_stored].reshape(-1, 4, 4)
+    seen = Trajectory.from_matrices(np.arange(len(poses)), poses, plan.grid.center)
+    values = np.hstack([seen.degrees, seen.translation]).reshape(*times.shape, 6)
+    shots = np.pad(lines.per_plane(shot_of_row[:, None]), (0, rows - lines.count))
+    return {
+        "slice_axis": torch.tensor(plan.encoding.axes[1]),
+        "shots": torch.tensor(shots),
+        "shot_poses": torch.tensor(values, dtype=torch.float32),
+        "shot_times": torch.tensor(times.copy(), dtype=torch.float32),
+        "shot_valid": torch.ones(times.shape, dtype=torch.bool),
     }

@@ -10,12 +10,14 @@ import numpy as np
 
 from ..._core.errors import MotionError, collected_notes, warn
 from ...acquisition import Acquisition
+from ...acquisition.description import describe_file
 from ...transforms import (
     FixedMotionTransform,
     MotionTransform,
     RandomHeadMotion,
     TrajectoryMotion,
 )
+from ...transforms.adapters.options import for_scan
 from .. import bids
 from ..digests import seed_for
 from ..sidecars import plain_motion
@@ -92,10 +94,13 @@ class SharedMotion:
         transform = self._run.transform
         if not transform.applies(rng):
             return None
-        if self._run.fallbacks is not None:
+        voxels = self.leader.voxels
+        if self._run.fallbacks is None:
+            scan = describe_file(voxels.scans[0], self.leader.metadata[0])
+            transform = for_scan(transform, scan)
+        else:
             sequence = self._sequence(self.leader, self._run.fallbacks, copy)
             transform = _with_sequence(transform, sequence)
-        voxels = self.leader.voxels
         return transform.draw(voxels.magnitude(), voxels.scans[0].affine, rng)
 
     def _fitted(self, drawn: TrajectoryMotion, source: Source, copy: int) -> TrajectoryMotion:

@@ -9,14 +9,15 @@ import numpy as np
 
 from ..._core import checks
 from ..._core.errors import warn
-from ..._core.volumes import ImageLike, as_volume
+from ..._core.volumes import ImageLike
+from ...acquisition.description import described_volume
 from ...motion import Trajectory, pose_math
 from ...transforms import FixedMotionTransform, MotionTransform, TrajectoryMotion
-from ...transforms.adapters.options import motion_within
+from ...transforms.adapters.options import for_scan, motion_within, stated_kind
 from ...transforms.drawing.severity import relative_error, severity_of
 from .figures import new_figure
 from .motion import draw_trace
-from .slices import Framing, as_ras, view_along
+from .slices import Framing, as_ras, view_along, view_of_stack
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,7 +40,8 @@ def preview(
 ) -> Figure:
     """Draw a still scan beside draws of a transform, each with its trace, amplitude and severity.
 
-    Every draw moves, whatever the transform's `p`. The severity is measured in the result.
+    Every draw moves, whatever the transform's `p`. The severity is measured in the result. A stack
+    of slices is drawn in its own plane.
 
     Args:
         transform: Any transform of this package, or a MONAI, torch or nnU-Net adapter around one.
@@ -65,12 +67,14 @@ def preview(
     motion = motion_within(transform)
     count = _count(motion, draws)
     rng = np.random.default_rng(checks.integer("seed", seed))
-    volume = as_volume(image, nan_as_empty=motion.nan_as_empty)
+    volume, scan = described_volume(image, nan_as_empty=motion.nan_as_empty, **stated_kind(motion))
+    motion = for_scan(motion, scan)
+    own_view = view_of_stack(volume.grid, scan.slice_axis)
     grid = volume.grid
     still = volume.tensor()
     upright = as_ras(still[0].numpy(), grid)
     framing = Framing.of(upright, grid)
-    usual_view = view_along(upright, None)
+    usual_view = own_view or view_along(upright, None)
 
     columns = min(count + 1, _COLUMNS)
     rows = math.ceil((count + 1) / columns)
@@ -90,7 +94,7 @@ def preview(
         severity = severity_of(relative_error(moved, still))
         details, phase_axis = _describe(trace, drawn, grid)
         shown = as_ras(moved[0].numpy(), grid)
-        framing.draw(picture, shown, view_along(shown, phase_axis))
+        framing.draw(picture, shown, own_view or view_along(shown, phase_axis))
         picture.set_title(f"Severity {severity:.2f}\n{details}", fontsize="medium")
     handles, labels = cells[1][1].get_legend_handles_labels()
     if handles:
@@ -118,12 +122,24 @@ def _describe(axes: Axes, drawn: FixedMotionTransform, grid: Grid) -> tuple[str,
         axes.set_axis_off()
         return "This transform tells no poses", None
     plan = drawn.plan(grid.affine, grid.shape)
-    times, first = np.unique(plan.lines.per_plane(plan.times), return_index=True)
+    # The passes of a stack follow each other, so the scan's course needs a slice of each.
+    _, columns = np.unique(plan.lines.passes, return_index=True)
+    times, first = np.unique(plan.times[:, columns], return_index=True)
+    poses = plan.seen_poses[:, columns].reshape(-1, 4, 4)[first]
     to_world = pose_math.rigid(plan.grid.frame, plan.grid.center, np.zeros(3))
-    in_image = np.linalg.inv(to_world) @ plan.lines.per_plane(plan.seen_poses)[first] @ to_world
+    in_image = np.linalg.inv(to_world) @ poses @ to_world
     seen = Trajectory.from_matrices(times, in_image)
-    draw_trace(axes, seen)
-    degrees = np.ptp(seen.degrees, axis=0).max()
-    millimetres = np.ptp(seen.translation, axis=0).max()
-    text = f"{degrees:.1f}°, {millimetres:.1f} mm, encoded {drawn.acquisition.phase_encode}"
+    if plan.deformation is None:
+        draw_trace(axes, seen)
+        degrees = np.ptp(seen.degrees, axis=0).max()
+        amplitude = f"{degrees:.1f}°, {np.ptp(seen.translation, axis=0).max():.1f} mm"
+    else:
+        millimetres = plan.deformation.reach * plan.deformation.waveform.at(times)
+        axes.plot(times, millimetres, linewidth=1)
+        axes.set(xlabel="Time (s)", ylabel="mm")
+        amplitude = f"{np.ptp(millimetres):.1f} mm"
+    text = f"{amplitude}, encoded {drawn.acquisition.phase_encode}"
+    if plan.lines.sliced:
+        train = drawn.acquisition.echo_train
+        text += f", {drawn.acquisition.sequence}" + (f" x{train}" if train > 1 else "")
     return text, plan.grid.axes.index(plan.encoding.axes[0])

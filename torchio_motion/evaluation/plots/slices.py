@@ -14,7 +14,7 @@ from ..._core.grid import Grid
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["Framing", "View", "as_ras", "head_span", "view_along", "views_of"]
+__all__ = ["Framing", "View", "as_ras", "head_span", "view_along", "view_of_stack", "views_of"]
 
 # The heights of panels, as shares of their width.
 _LEAST_HEIGHT = 0.3
@@ -83,6 +83,13 @@ def view_along(volume: Array, ras_axis: int | None) -> View:
     """An axial view, or else a sagittal or coronal one, that shows ghosts along an axis."""
     views = sorted(views_of(volume), key=lambda view: (view.axis == ras_axis, -view.axis))
     return views[0]
+
+
+def view_of_stack(grid: Grid, slice_axis: int | None) -> View | None:
+    """The view in the plane of a stack's slices, in which alone it is sharp. A volume has none."""
+    if slice_axis is None:
+        return None
+    return next(view for view in _VIEWS if grid.axes[view.axis] == slice_axis)
 
 
 def as_ras(volume: Array, grid: Grid) -> Array:

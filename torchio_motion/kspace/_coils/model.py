@@ -112,7 +112,9 @@ class ForwardModel:
         in_threads(add_row, list(tasks))
 
     def _add_moved_slices(self, volume: Array, weights: Array, lines: Array) -> None:
-        stack = SliceStack(volume, self._plan.encoding, self._poses)
+        stack = SliceStack(
+            volume, self._plan.encoding, self._poses, self._plan.acquisition.extend_stack
+        )
         if self._imaged_poses:
             self._add_images(partial(self._slices_at, stack), weights, lines)
             return

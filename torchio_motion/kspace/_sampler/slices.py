@@ -26,6 +26,7 @@ _IN_PLANE = [0, 2]
 # Slices are interpolated by a raised cosine with this roll-off, since a sinc would ring across the
 # whole stack.
 _ROLL_OFF = 0.25
+_TAIL = 24  # slices, beyond which its weights are too small to count
 _TOLERANCE = 4e-4
 _RIDGE = 1e-9
 _LEAST_AREA = 1e-3
@@ -40,9 +41,13 @@ class _Series(NamedTuple):
 
 
 class SliceStack:
-    """A `(P, Q, R)` stack under `(N, 4, 4)` world poses. Nothing lies beyond its two ends."""
+    """A `(P, Q, R)` stack under `(N, 4, 4)` world poses.
 
-    def __init__(self, volume: Array, encoding: Encoding, poses: Array) -> None:
+    If it is `extended`, its first and last slices repeat beyond its ends. Otherwise nothing does.
+    """
+
+    def __init__(self, volume: Array, encoding: Encoding, poses: Array, extended: bool) -> None:
+        self._extended = extended
         self._slices = np.ascontiguousarray(volume.swapaxes(0, 1))
         self._phase_frequencies = encoding.frequencies(0)
         self._readout_frequencies = encoding.frequencies(2)
@@ -75,7 +80,9 @@ class SliceStack:
         corners = np.array(list(itertools.product((0, rows - 1), (0, points - 1))))
         from_offset = corners[:, None] - offsets[:, _IN_PLANE]
         depths = (from_offset * self._slopes[poses]).sum(axis=-1) + offsets[:, 1]
-        frequencies, weights = _fitted_waves(float(depths.min()), float(depths.max()), count)
+        frequencies, weights = _fitted_waves(
+            float(depths.min()), float(depths.max()), count, self._extended
+        )
         slices = torch.from_numpy(self._slices).flatten(1)
         matrix = torch.from_numpy(weights.astype(np.complex64))
         if slices.is_complex():
@@ -121,7 +128,7 @@ class _SliceSampler:
         return samples
 
 
-def _fitted_waves(low: float, high: float, slices: int) -> tuple[Array, Array]:
+def _fitted_waves(low: float, high: float, slices: int, extended: bool) -> tuple[Array, Array]:
     """The fewest waves that interpolate a stack between two depths.
 
     Returns:
@@ -129,7 +136,7 @@ def _fitted_waves(low: float, high: float, slices: int) -> tuple[Array, Array]:
     """
     least = math.floor((high - low) * (1 + _ROLL_OFF)) + 1
     depths = np.linspace(low, high, 4 * least + 24)
-    wanted = _raised_cosine(depths[:, None] - np.arange(slices))
+    wanted = _slice_weights(depths, slices, extended)
     for count in range(least, least + 12):
         # Chebyshev points suit a short range of depths, and even steps suit a long one.
         places = (2 * np.arange(count) + 1) / count - 1
@@ -141,6 +148,17 @@ def _fitted_waves(low: float, high: float, slices: int) -> tuple[Array, Array]:
             if np.linalg.norm(waves @ weights - wanted) < _TOLERANCE * math.sqrt(len(depths)):
                 return frequencies, weights
     return frequencies, weights
+
+
+def _slice_weights(depths: Array, slices: int, extended: bool) -> Array:
+    """The `(D, slices)` share of each slice in the stack at some depths."""
+    weights = _raised_cosine(depths[:, None] - np.arange(slices))
+    if extended:
+        # The shares of all slices, also of those that are missing, add up to one.
+        steps = np.arange(1, _TAIL + max(-math.floor(depths.min()), 0))
+        weights[:, 0] += _raised_cosine(depths[:, None] + steps).sum(axis=1)
+        weights[:, -1] += 1 - weights.sum(axis=1)
+    return weights
 
 
 def _raised_cosine(distances: Array) -> Array:

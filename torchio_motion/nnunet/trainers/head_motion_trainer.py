@@ -11,7 +11,8 @@ from nnunetv2.training.nnUNetTrainer.nnUNetTrainer import nnUNetTrainer
 # These imports are absolute, since nnU-Net loads this file from outside the package.
 from torchio_motion._core.errors import MotionError
 from torchio_motion.nnunet import DEFAULT_PROBABILITIES, DEFAULT_RECIPE, HeadMotionTransform, plans
-from torchio_motion.transforms import RandomHeadMotion, load_recipe
+from torchio_motion.transforms import load_recipe
+from torchio_motion.transforms.adapters.options import for_scan
 
 __all__ = ["nnUNetTrainerHeadMotion"]
 
@@ -69,19 +70,20 @@ class nnUNetTrainerHeadMotion(nnUNetTrainer):  # type: ignore[misc]  # nnU-Net s
         affine = plans.patch_affine(file_axes, transpose, configuration.spacing)
         recipe = os.environ.get("TORCHIO_MOTION_RECIPE", self.motion_recipe)
         motion = load_recipe(recipe)
-        if isinstance(motion, RandomHeadMotion) and motion.acquisition is None:
-            directions = plans.in_plane_directions(motion.phase_encode, affine)
-            motion = motion.replace(phase_encode=directions)
+        shape = [round(size) for size in configuration.median_image_size_in_voxels]
+        original_spacing = self.plans_manager.original_median_spacing_after_transp
+        scans = plans.described_scans(affine, shape, original_spacing)
+        motion = for_scan(motion, scans)
         transform = HeadMotionTransform(
             affine,
             motion,
             p=self._motion_probability(),
             channels=self._motion_channels(),
-            scan_shape=[round(size) for size in configuration.median_image_size_in_voxels],
+            scan_shape=shape,
         )
         self.print_to_log_file(
             f"Head motion: recipe {recipe}, probability {transform.p:g}, channels"
-            f" {transform.channels}"
+            f" {transform.channels}, for {scans}"
         )
         return transform
 

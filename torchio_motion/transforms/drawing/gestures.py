@@ -59,10 +59,13 @@ class Gesture:
     returns: bool = False
     size: float = 1.0
 
-    def trajectory(self, scale: float) -> Trajectory:
-        """The motion at `scale` times its size."""
+    def trajectory(self, scale: float, offsets: Array | None = None) -> Trajectory:
+        """The motion at `scale` times its size, each pose after one of `(N, 4, 4)` offsets."""
         turns = pose_math.from_rotation_vectors(scale * self.vectors)
         shifts = scale * self.shifts + self.pivot - turns @ self.pivot
+        if offsets is not None:
+            shifts += np.einsum("nij,nj->ni", turns, offsets[:, :3, 3])
+            turns = turns @ offsets[:, :3, :3]
         degrees = pose_math.euler_degrees(turns)
         return Trajectory(self.times, degrees, shifts, None, "image", self.interpolation)
 
@@ -155,11 +158,13 @@ class Timing:
         duration: The time that the sequence takes.
         end: The time until which lines may be read, which reacquisition makes later.
         moments: The only times at which the pose matters, or `None` if it matters at all times.
+        has_centre: Whether the centre of k-space is read in the middle of the scan, and only then.
     """
 
     duration: float
     end: float
     moments: Array | None
+    has_centre: bool = True
 
     def samples(self, interval: float) -> Array:
         """The times at which to sample a motion that needs a pose every `interval` seconds."""
@@ -215,7 +220,7 @@ def _schedule(rng: np.random.Generator, restlessness: int, timing: Timing) -> tu
     """The onsets and the length of events that do not overlap."""
     duration = timing.duration
     count = int(rng.integers(1, _MOST_EVENTS + 1)) + 2 * restlessness
-    span = duration / (1 + restlessness / 4)
+    span = duration / (1 + restlessness / 4) if timing.has_centre else duration
     length = duration * rng.uniform(*_EVENT_SHARE_OF_SCAN) * (1 + restlessness / 2)
     length = min(length, span / count)
     gaps = np.sort(rng.uniform(0, max(span - count * length, 0), count))
@@ -227,8 +232,12 @@ def _schedule(rng: np.random.Generator, restlessness: int, timing: Timing) -> tu
 
 
 def _steps(rng: np.random.Generator, restlessness: int, timing: Timing, neck: Array) -> Gesture:
-    spread = 0.45 / (1 + restlessness / 2)
+    spread = 0.45
     count = int(rng.integers(1, _MOST_STEPS + 1))
+    if timing.has_centre:
+        spread /= 1 + restlessness / 2
+    else:
+        count += restlessness
     onsets = timing.duration * np.sort(0.5 + rng.uniform(-spread, spread, count))
     poses = np.vstack([np.zeros(6), _moves(rng, count)]).cumsum(axis=0)
     return Gesture(np.append(0, onsets), poses[:, :3], poses[:, 3:], neck, "hold")

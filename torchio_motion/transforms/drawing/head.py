@@ -10,17 +10,23 @@ import torch
 from ..._core.checks import ArrayLike
 from ..._core.errors import ImageError, MotionError, warn
 from ..._core.grid import Grid
-from ...acquisition import Acquisition
+from ...acquisition import Acquisition, ScanDescription
 from ...acquisition.directions import Direction
 from ...acquisition.lines import Lines
 from ...compensation import Gating, Reacquisition
 from ...motion import Trajectory
 from .gestures import Gesture, Kind, Timing, draw_gesture
-from .protocols import DrawnSequence, Protocols
+from .protocols import (
+    USUAL_CALIBRATION_LINES,
+    USUAL_DIRECTIONS,
+    USUAL_DURATION,
+    USUAL_SEQUENCES,
+    DrawnSequence,
+    Protocols,
+)
 from .search import Specimen, scaled_to_severity
 from .simulation import ScanSetup, Simulation, placed, placement_of
 
-_USUAL = Protocols(["AP", "PA", "RL", "LR"], (180, 420), ["planes"], [1], (24, 40))
 _PROTOCOL_NAMES = [field.name for field in dataclasses.fields(Protocols)]
 _RETURNING_KINDS = {"nod", "shake"}
 # The size of the head as a share of a human one, by the longest side of the field of view in mm.
@@ -38,11 +44,11 @@ class HeadMotions:
     kinds: list[Kind]
     traces: list[Trajectory]
     slip: tuple[float, float] = (0, 0)
-    phase_encode: Sequence[Direction] = dataclasses.field(default_factory=lambda: ["AP"])
-    duration: tuple[float, float] = _USUAL.duration
-    sequence: Sequence[DrawnSequence] = dataclasses.field(default_factory=lambda: ["planes"])
-    acceleration: Sequence[int] = dataclasses.field(default_factory=lambda: [1])
-    calibration_lines: tuple[int, int] = _USUAL.calibration_lines
+    phase_encode: Sequence[Direction] = USUAL_DIRECTIONS
+    duration: tuple[float, float] = USUAL_DURATION
+    sequence: Sequence[DrawnSequence] = USUAL_SEQUENCES
+    acceleration: Sequence[int] | None = None
+    calibration_lines: tuple[int, int] = USUAL_CALIBRATION_LINES
 
     def check(self, setup: ScanSetup) -> None:
         """Refuse settings that contradict each other, and warn of those without an effect."""
@@ -56,13 +62,16 @@ class HeadMotions:
             warn("traces has no effect, since kinds does not hold 'trace'")
         if slips and _RETURNING_KINDS.isdisjoint(self.kinds):
             warn("slip has no effect, since kinds holds neither 'nod' nor 'shake'")
-        for name in _PROTOCOL_NAMES:
-            if getattr(self, name) == getattr(_USUAL, name):
-                continue
-            if self.acquisition is not None:
+        stated = self._protocols.stated()
+        if self.acquisition is not None:
+            for name in stated:
                 warn(f"{name} has no effect beside acquisition, which has its own")
-            elif name == "calibration_lines" and max(self.acceleration) == 1:
-                warn("calibration_lines has no effect, as every line is read: give an acceleration")
+        elif "calibration_lines" in stated and self._protocols.reads_every_line():
+            warn("calibration_lines has no effect, as every line is read: give an acceleration")
+
+    @property
+    def _protocols(self) -> Protocols:
+        return Protocols(**{name: getattr(self, name) for name in _PROTOCOL_NAMES})
 
     def draw(
         self, data: torch.Tensor, affine: ArrayLike, setup: ScanSetup, rng: np.random.Generator
@@ -74,22 +83,24 @@ class HeadMotions:
         placement = placement_of(setup, affine, data.shape)
         kind = self.kinds[rng.integers(len(self.kinds))]
         severity = rng.uniform(*self.severity)
-        acquisition = self._drawn_acquisition(placement.scan, rng)
+        acquisition = self._drawn_acquisition(placement.scan, setup, rng)
         lines = Lines.of(acquisition, placement.scan)
         trajectory = Trajectory([0], frame="image")
         if severity > 0:
             specimen = Specimen.of(data, placement, setup)
-            gestures = self._gestures(kind, _timing(lines, setup), placement.scan, rng)
+            gestures = self._gestures(kind, _timing(acquisition, lines, setup), placement.scan, rng)
             trajectory = scaled_to_severity(gestures, severity, specimen, acquisition, lines)
         # The poses are aligned as they are drawn.
         return setup.simulation(trajectory, acquisition, rng, "none")
 
-    def _drawn_acquisition(self, grid: Grid, rng: np.random.Generator) -> Acquisition:
-        protocols = Protocols(**{name: getattr(self, name) for name in _PROTOCOL_NAMES})
-        direction = protocols.direction(grid, rng)
-        if self.acquisition is not None:
-            return self.acquisition
-        return protocols.draw(direction, grid, rng)
+    def _drawn_acquisition(
+        self, grid: Grid, setup: ScanSetup, rng: np.random.Generator
+    ) -> Acquisition:
+        if self.acquisition is None:
+            return self._protocols.draw(grid, setup, rng)
+        # This uses up the random number of the direction, so that seeds keep their motions.
+        Protocols().direction(ScanDescription(grid, None, ""), rng)
+        return self.acquisition
 
     def _gestures(
         self, kind: Kind, timing: Timing, grid: Grid, rng: np.random.Generator
@@ -106,11 +117,16 @@ class HeadMotions:
         return gesture
 
 
-def _timing(lines: Lines, setup: ScanSetup) -> Timing:
+def _timing(acquisition: Acquisition, lines: Lines, setup: ScanSetup) -> Timing:
     steps = setup.compensation or ()
     budget = sum(step.budget for step in steps if isinstance(step, Reacquisition))
-    plane_times = lines.per_plane(lines.times)
-    plane_by_plane = lines.times.size == lines.count and (np.diff(plane_times) > 0).all()
-    # A tracker looks at the head between the planes too.
-    moments = plane_times if plane_by_plane and not steps else None
-    return Timing(lines.duration, lines.duration + budget, moments)
+    moments = None
+    # A tracker looks at the head between the lines too.
+    if lines.sliced and not steps:
+        moments = np.unique(lines.times)
+    elif lines.times.size == lines.count and not steps:
+        plane_times = lines.per_plane(lines.times)
+        moments = plane_times if (np.diff(plane_times) > 0).all() else None
+    # Each train of a 2-D spin echo crosses the centre of k-space, and so does each pass.
+    has_centre = not lines.sliced or (acquisition.echo_train == 1 and not lines.passes.any())
+    return Timing(lines.duration, lines.duration + budget, moments, has_centre)

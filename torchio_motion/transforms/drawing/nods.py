@@ -14,6 +14,7 @@ from ...motion import Trajectory, evenly_spaced, nod
 from ...motion.paradigms import Profile
 from ...motion.schedules import jittered
 from .gestures import Gesture
+from .protocols import suited_acquisition
 from .simulation import ScanSetup, Simulation
 
 # How far each sample lies through its nod.
@@ -52,14 +53,15 @@ class NodRanges:
     def draw(
         self, data: torch.Tensor, affine: ArrayLike, setup: ScanSetup, rng: np.random.Generator
     ) -> NodSimulation:
-        """Draw nods, which do not depend on the image."""
+        """Draw nods, which depend on no voxel."""
         count = int(rng.integers(*self.num_nods, endpoint=True))
         degrees = rng.uniform(*self.degrees)
         length = rng.uniform(*self.nod_duration)
         duration = self.acquisition.known_duration
         onsets = jittered(evenly_spaced(count, duration), length, duration, self.jitter, rng)
         trajectory = nod(onsets, degrees, length, profile=self.profile)
-        scan = setup.simulation(trajectory, self.acquisition, rng, "none")
+        acquisition = suited_acquisition(self.acquisition, setup, affine, data.shape)
+        scan = setup.simulation(trajectory, acquisition, rng, "none")
         return NodSimulation(
             **vars(scan), onsets=onsets, degrees=degrees, nod_duration=length, profile=self.profile
         )
@@ -82,8 +84,11 @@ class NoddingPeople:
     def draw(
         self, data: torch.Tensor, affine: ArrayLike, setup: ScanSetup, rng: np.random.Generator
     ) -> Simulation:
-        """Draw one person's nods, which do not depend on the image."""
-        still = setup.simulation(Trajectory([0]), as_acquisition(self.acquisition), rng)
+        """Draw one person's nods, which depend on no voxel."""
+        acquisition = suited_acquisition(
+            as_acquisition(self.acquisition), setup, affine, data.shape
+        )
+        still = setup.simulation(Trajectory([0]), acquisition, rng)
         nodding = self._nodding(rng, still.acquisition.known_duration)
         return dataclasses.replace(still, trajectory=nodding)
 

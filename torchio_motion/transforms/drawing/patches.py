@@ -109,6 +109,11 @@ class Placement:
         offset = -np.array([part.start for part in starts])
         return Surroundings(extended, _shifted(self.patch.affine, offset), (slice(None), *starts))
 
+    def first_surrounding(self, axis: int) -> int:
+        """The index in the scan at which `surround` begins, along an axis that is not whole."""
+        before, _ = self._room(axis, whole=False)
+        return int(self.corner[axis]) - before
+
     def _room(self, axis: int, whole: bool) -> tuple[int, int]:
         """The voxels to add before and after the patch."""
         size = self.patch.shape[axis]

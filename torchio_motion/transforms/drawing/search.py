@@ -13,7 +13,6 @@ from ..._core.errors import collected_notes
 from ..._core.grid import Grid
 from ..._core.nan_background import split_nan
 from ...acquisition import Acquisition
-from ...acquisition.directions import Direction, voxel_direction
 from ...acquisition.lines import Lines
 from ...kspace import simulate
 from ...kspace.harm import HarmModel
@@ -47,6 +46,7 @@ _SEARCH_TOLERANCE = 0.02
 _SMALLEST_SIZE = 1e-12
 _SMALLEST_ERROR = 1e-9
 _LONGEST_PLANE = 0.1  # of the scan time
+_MOMENT = 1e-6  # seconds
 
 _Source: TypeAlias = Callable[[int], Gesture]
 
@@ -80,15 +80,28 @@ class Specimen:
         """The `(1, I, J, K)` intensities above the background."""
         return self.levels.signal(self.volume)[None]
 
-    def model(self, phase_encode: Direction) -> HarmModel:
+    def first_slice(self, lines: Lines) -> int:
+        """The index in the scan of the first slice that `model` looks at."""
+        if self.placement.is_whole or not _has_slices(lines):
+            return 0
+        return self.placement.first_surrounding(lines.axes[1])
+
+    def model(self, acquisition: Acquisition, lines: Lines, *, local: bool = False) -> HarmModel:
         """The model of the harm to this scan, or to this patch among the lines of its scan."""
+        volume = self.volume
+        levels = self.levels
         grid = self.placement.patch
-        if self.placement.is_whole:
-            return HarmModel(self.volume, Encoding.of(grid, phase_encode), self.levels)
-        phase_axis, _ = voxel_direction(phase_encode, grid)
-        around = self.placement.surround(self.signal, [phase_axis])
-        grid = Grid.of(around.affine, around.data.shape)
-        return HarmModel(around.data[0], Encoding.of(grid, phase_encode), Levels())
+        if not self.placement.is_whole:
+            around = self.placement.surround(self.signal, lines.axes[:1])
+            (volume,) = around.data
+            levels = Levels()
+            grid = Grid.of(around.affine, volume.shape)
+        if not _has_slices(lines):
+            return HarmModel(
+                volume, Encoding.of(grid, acquisition.phase_encode), levels, local=local
+            )
+        encoding = Encoding.of(grid, acquisition.phase_encode, lines.axes)
+        return HarmModel(volume, encoding, levels, acquisition)
 
     def meter(self, acquisition: Acquisition) -> Callable[[Trajectory], float]:
         """A function that measures the error of a trajectory, in a clean scan with one coil."""
@@ -119,46 +132,109 @@ def scaled_to_severity(
         lines: That sequence on the grid of the scan.
     """
     scan = specimen.placement.scan
-    encoding = Encoding.of(scan, acquisition.phase_encode)
+    model = specimen.model(acquisition, lines)
     measure = None
-    if specimen.placement.is_whole and _needs_measuring(scan, lines):
+    if specimen.placement.is_whole and _needs_measuring(model, scan, lines):
         measure = specimen.meter(acquisition)
-    bin_times = lines.per_plane(lines.times)[encoding.centred_index(0)]
-    search = _Search(severity, specimen.model(acquisition.phase_encode), encoding, bin_times)
-    return search.reach(gestures, measure)
+    encoding = Encoding.of(
+        scan, acquisition.phase_encode, lines.axes if lines.sliced else (0, 1, 2)
+    )
+    clock = Clock.of(lines, encoding, model.slices + specimen.first_slice(lines))
+    return _Search(severity, model, encoding, clock).reach(gestures, measure)
 
 
-def _needs_measuring(grid: Grid, lines: Lines) -> bool:
+def _has_slices(lines: Lines) -> bool:
+    return lines.sliced and lines.shots.shape[1] > 1
+
+
+class Clock(NamedTuple):
+    """When the planes are read, for each FFT bin along the phase axis. All times are in seconds.
+
+    The slices of one pass see nearly the same poses, and each pass is aligned by itself. Anything
+    but a stack has one pass, and counts as one slice.
+
+    Attributes:
+        of_slices: `(S, N)` times in each of the slices that the model looks at.
+        slice_passes: `(S,)` passes of those.
+        of_passes: `(P, N)` times in a middle slice of each pass.
+        starts: The times at which the sequence turns to another pass, after 0 for the first.
+        order: The pass that begins at each of those.
+    """
+
+    of_slices: Array
+    slice_passes: Array
+    of_passes: Array
+    starts: Array
+    order: Array
+
+    @classmethod
+    def of(cls, lines: Lines, encoding: Encoding, slices: Array) -> "Clock":
+        """For the slices with these indices in the image."""
+        bins = encoding.centred_index(0)
+        first = np.zeros(1, int)
+        if not _has_slices(lines):
+            times = lines.per_plane(lines.times)[bins][None]
+            return cls(times, first, times, np.zeros(1), first)
+        by_column = lines.per_plane(lines.times[:, None])[bins].T
+        passes = lines.passes
+        columns = np.arange(len(passes))[:: encoding.signs[1]][slices]
+        middles = []
+        for number in range(passes.max() + 1):
+            members = np.flatnonzero(passes == number)
+            middles.append(members[np.argsort(by_column[members, 0])[len(members) // 2]])
+        pass_of_shot = np.empty(lines.shot_count, int)
+        pass_of_shot[lines.shots] = passes
+        turns = np.flatnonzero(np.diff(pass_of_shot, prepend=-1))
+        # The last line of a pass may lie on the very end of its shot.
+        starts = turns * lines.interval + _MOMENT
+        return cls(
+            by_column[columns], passes[columns], by_column[middles], starts, pass_of_shot[turns]
+        )
+
+    def passes_at(self, times: Array) -> Array:
+        """The pass that is being read at each time."""
+        numbers: Array = self.order[np.searchsorted(self.starts[1:], times, "right")]
+        return numbers
+
+
+def _needs_measuring(model: HarmModel, grid: Grid, lines: Lines) -> bool:
     """Whether the model is too far off, so that a draw has to be simulated and rescaled.
 
-    The model overrates a turn in a round slice, whose edges slide along themselves. It also gives
-    each plane one pose, which fails if the lines of a plane are read far apart in time.
+    A single slice has too little in it for the model's averages, and so has a sparse volume. The
+    model also gives each plane one pose, which fails if its lines are read far apart in time.
     """
+    if _has_slices(lines):
+        return lines.averages > 1
+    if 1 in grid.shape or model.is_sparse:
+        return True
     by_plane = lines.laid_out(lines.times)[:, lines.planes[0]]
-    return 1 in grid.shape or bool(np.ptp(by_plane) > _LONGEST_PLANE * lines.duration)
+    return bool(np.ptp(by_plane) > _LONGEST_PLANE * lines.duration)
 
 
-class _Trial(NamedTuple):
+class Trial(NamedTuple):
+    """A size of a motion, and the error that is predicted for it."""
+
     scale: float
     error: float
 
 
 @dataclass(frozen=True, eq=False)
 class _Fit:
-    """A gesture at the size found for it. `offset` is the `(4, 4)` pose that aligns it."""
+    """A gesture at the size found for it. `offsets` are the `(P, 4, 4)` poses that align it."""
 
     gesture: Gesture
     scale: float
-    offset: Array
+    offsets: Array
     error: float
 
-    def trajectory(self) -> Trajectory:
-        trajectory = self.gesture.trajectory(self.scale)
-        if self.gesture.returns:
-            return trajectory
-        turns = pose_math.rotation_matrices(trajectory.degrees)
-        shifts = turns @ self.offset[:3, 3] + trajectory.translation
-        return trajectory.with_poses(turns @ self.offset[:3, :3], shifts)
+    def trajectory(self, clock: Clock) -> Trajectory:
+        gesture = self.gesture
+        if gesture.returns:
+            return gesture.trajectory(self.scale)
+        if len(clock.starts) > 1:
+            seams = np.append(clock.starts[1:], clock.starts[1:] - _MOMENT / 2)
+            gesture = gesture.at(np.union1d(gesture.times, seams))
+        return gesture.trajectory(self.scale, self.offsets[clock.passes_at(gesture.times)])
 
 
 class _Search:
@@ -168,14 +244,14 @@ class _Search:
         severity: From 0 to 1.
         model: It predicts the error in the image.
         encoding: That of the scan. Its phase axis has the same FFT bins as the model's.
-        times: The time in seconds of each FFT bin along the phase axis.
+        clock: When those are read.
     """
 
-    def __init__(self, severity: float, model: HarmModel, encoding: Encoding, times: Array) -> None:
+    def __init__(self, severity: float, model: HarmModel, encoding: Encoding, clock: Clock) -> None:
         self._target = error_of(severity)
         self._model = model
         self._encoding = encoding
-        self._times = times
+        self._clock = clock
         self._to_world = pose_math.rigid(encoding.grid.frame, encoding.grid.center, np.zeros(3))
         self._to_image = pose_math.inverse(self._to_world)
 
@@ -195,14 +271,14 @@ class _Search:
             # The image is blank, or has too few lines to hit.
             return Trajectory([0], frame="image")
         if measure is None:
-            return best.trajectory()
+            return best.trajectory(self._clock)
         for _ in range(_CORRECTIONS):
-            reached = max(measure(best.trajectory()), _SMALLEST_ERROR)
+            reached = max(measure(best.trajectory(self._clock)), _SMALLEST_ERROR)
             if abs(reached / self._target - 1) < 1 - _ENOUGH:
                 break
             target = best.error * self._target / reached
             best = self._best(draw, target, best.gesture)
-        return best.trajectory()
+        return best.trajectory(self._clock)
 
     def _best(self, draw: _Source, target: float, first: Gesture | None = None) -> _Fit:
         fits = []
@@ -218,57 +294,59 @@ class _Search:
         return max(fits, key=lambda fit: fit.error)
 
     def _fit(self, gesture: Gesture, target: float) -> _Fit:
-        seen = gesture.at(self._times)
+        clock = self._clock
         largest = _LARGEST_SPAN / max(*gesture.span, _SMALLEST_SIZE)
-        poses = seen.poses()
+        poses = gesture.at(clock.of_slices.ravel()).poses()
+        at_rest = np.tile(np.eye(4), (len(clock.of_passes), 1, 1))
 
-        def solve(offset_at: Callable[[float], Array]) -> _Trial:
+        def solve(offsets_at: Callable[[float], Array]) -> Trial:
             def error_at(scale: float) -> float:
-                return self._model.error(self._world_poses(poses, scale, offset_at(scale)))
+                offsets = offsets_at(scale)[clock.slice_passes]
+                return self._model.error(self._world_poses(poses, scale, offsets))
 
-            return _scale_for(target, error_at, largest)
+            return scale_for(target, error_at, largest)
 
         if gesture.returns:
-            trial = solve(lambda _: np.eye(4))
-            return _Fit(gesture, trial.scale, np.eye(4), trial.error)
-        middle = gesture.at(np.median(self._times, keepdims=True))
-        offset = pose_math.inverse(middle.poses().at(1)[0])
-        trial = solve(_in_step(offset, 1))
+            trial = solve(lambda _: at_rest)
+            return _Fit(gesture, trial.scale, at_rest, trial.error)
+        middles = gesture.at(np.median(clock.of_passes, axis=1))
+        offsets = pose_math.inverse(middles.poses().at(1))
+        trial = solve(_in_step(offsets, 1))
         scale = trial.scale
+        of_passes = gesture.at(clock.of_passes.ravel()).poses()
         for _ in range(_ALIGNMENT_ROUNDS):
-            apparent = apparent_pose(self._encoding, self._world_poses(poses, scale, np.eye(4)))
-            offset = self._to_image @ pose_math.inverse(apparent) @ self._to_world
-            offset_at = _in_step(offset, scale)
-            trial = solve(offset_at)
+            unaligned = self._world_poses(of_passes, scale, at_rest)
+            apparent = np.array([apparent_pose(self._encoding, each) for each in unaligned])
+            offsets = self._to_image @ pose_math.inverse(apparent) @ self._to_world
+            offsets_at = _in_step(offsets, scale)
+            trial = solve(offsets_at)
             if abs(trial.scale / scale - 1) < _SETTLED_CHANGE:
                 break
             scale = trial.scale
-            offset = offset_at(scale)
-        return _Fit(gesture, scale, offset, trial.error)
+            offsets = offsets_at(scale)
+        return _Fit(gesture, scale, offsets, trial.error)
 
-    def _world_poses(self, poses: ScalablePoses, scale: float, offset: Array) -> Array:
-        moved: Array = self._to_world @ pose_math.after(poses.at(scale), offset @ self._to_image)
+    def _world_poses(self, poses: ScalablePoses, scale: float, offsets: Array) -> Array:
+        """`(S, N, 4, 4)`, where each of `S` runs of poses has one of the offsets."""
+        runs = poses.at(scale).reshape(len(offsets), -1, 4) @ (offsets @ self._to_image)
+        moved: Array = self._to_world @ runs.reshape(len(offsets), -1, 4, 4)
         return moved
 
 
-def _in_step(offset: Array, known_scale: float) -> Callable[[float], Array]:
-    """The offset at any scale, taken to grow in proportion from its value at `known_scale`."""
-    vectors = pose_math.rotation_vectors(offset[None, :3, :3])
-    growing = ScalablePoses.of(vectors, offset[None, :3, 3], np.zeros(3))
-
-    def offset_at(scale: float) -> Array:
-        return growing.at(scale / known_scale).reshape(4, 4)
-
-    return offset_at
+def _in_step(offsets: Array, known_scale: float) -> Callable[[float], Array]:
+    """The offsets at any scale, taken to grow in proportion from their values at `known_scale`."""
+    vectors = pose_math.rotation_vectors(offsets[:, :3, :3])
+    growing = ScalablePoses.of(vectors, offsets[:, :3, 3], np.zeros(3))
+    return lambda scale: growing.at(scale / known_scale)
 
 
-def _scale_for(target: float, error_at: Callable[[float], float], largest: float) -> _Trial:
+def scale_for(target: float, error_at: Callable[[float], float], largest: float) -> Trial:
     """The scale up to `largest` whose error is nearest the target, by false position in logs."""
 
-    def trial_at(scale: float) -> _Trial:
-        return _Trial(scale, max(error_at(scale), _SMALLEST_ERROR))
+    def trial_at(scale: float) -> Trial:
+        return Trial(scale, max(error_at(scale), _SMALLEST_ERROR))
 
-    high = _Trial(largest, error_at(largest))
+    high = Trial(largest, error_at(largest))
     if high.error <= target:
         return high
     low = trial_at(largest / _SEARCH_RANGE)

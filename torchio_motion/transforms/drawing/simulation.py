@@ -15,6 +15,7 @@ from ..._core.errors import warn
 from ..._core.grid import Grid
 from ..._core.nan_background import split_nan, with_nan
 from ...acquisition import Acquisition, FieldChange
+from ...acquisition.description import SliceAxis
 from ...acquisition.directions import voxel_direction
 from ...compensation import FieldControl, Gating, ProspectiveCorrection
 from ...kspace import acquired_trajectory
@@ -66,6 +67,7 @@ class ScanSetup:
         scan_shape: For patches, the `(I, J, K)` size of the scan that they were cut from.
         patch_position: Where a patch lies along each axis of that scan, from 0 to 1.
         levels: The `(background, floor)` of the intensities, if they were stated.
+        slice_axis: The axis across the slices or `"none"`, if that was stated.
     """
 
     compensation: tuple[Step, ...] | None = None
@@ -76,6 +78,7 @@ class ScanSetup:
     scan_shape: list[int] | None = None
     patch_position: list[float] | None = None
     levels: list[float] | None = None
+    slice_axis: SliceAxis | None = None
 
     @property
     def effects(self) -> Effects:
@@ -109,7 +112,8 @@ class ScanSetup:
         return Simulation(trajectory, acquisition, reference, setup)
 
 
-SETUP_NAMES = tuple(field.name for field in dataclasses.fields(ScanSetup))
+# A scan that is drawn has its slices in its acquisition, so only a drawer is told a `slice_axis`.
+SETUP_NAMES = tuple(name for name in ScanSetup.__annotations__ if name != "slice_axis")
 
 
 def checked_setup(options: Mapping[str, object]) -> dict[str, object]:

@@ -94,7 +94,7 @@ def _from_entry(transform: tio.Transform, entry: Entry | None) -> Fixed | None:
     if entry is None:
         return None
     fixed = transform.fixed_kinds[entry["transform"]](**entry["arguments"])
-    fixed._reports_missed_nods = transform._reports_missed_nods
+    fixed._warns_of_settings = transform._warns_of_settings
     rebuilt: Fixed = fixed
     return rebuilt
 

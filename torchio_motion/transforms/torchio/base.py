@@ -71,7 +71,7 @@ class MotionTransform(tio.IntensityTransform):  # type: ignore[misc]  # TorchIO 
     # TorchIO 2 then lets each element of a batch have its own draw.
     supports_per_instance_params = True
     supports_per_instance_p = True
-    _reports_missed_nods = True
+    _warns_of_settings = True
 
     def __init__(self, **kwargs: Unpack[TransformOptions]) -> None:
         targets = checks.flag("targets", kwargs.pop("targets", False))

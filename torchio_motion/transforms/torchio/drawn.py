@@ -9,9 +9,11 @@ import torchio as tio
 from ..._core import checks
 from ..._core.checks import ArrayLike
 from ..._core.errors import MotionError, warn
+from ...acquisition import Acquisition, describe_scan
+from ...acquisition.description import SLICE_AXES, SliceAxis, warn_if_across_slices
 from ...plan import REFERENCES, Reference
 from ..drawing.nods import NodSimulation
-from ..drawing.simulation import Drawer, Seed, Simulation, as_generator, has_seed
+from ..drawing.simulation import SETUP_NAMES, Drawer, Seed, Simulation, as_generator, has_seed
 from .base import FixedMotionTransform, MotionTransform
 from .fixed import NodMotion, TrajectoryMotion
 from .images import VERSION
@@ -40,10 +42,11 @@ class RandomMotionTransform(MotionTransform):
     is_random = True
     drawer: Drawer
     reference: Reference | None = None
+    slice_axis: SliceAxis | None = None
     # The dataclass of a subclass's drawer. Its fields are attributes of the transform too.
     _DRAWER: ClassVar[type | None] = None
-    # Among random nods, one that falls between two lines is no mistake of the user's.
-    _reports_missed_nods = False
+    # What a draw gives is no mistake of the user's, such as a nod that falls between two lines.
+    _warns_of_settings = False
 
     def __init__(self, drawer: Drawer | None = None, **kwargs: Unpack[DrawOptions]) -> None:
         if drawer is None:
@@ -53,6 +56,7 @@ class RandomMotionTransform(MotionTransform):
             raise MotionError(f"drawer needs a method draw, which {drawer!r} lacks")
         shared = checks.flag("shared", kwargs.pop("shared", True))
         reference = kwargs.pop("reference", None)
+        slice_axis = kwargs.pop("slice_axis", None)
         self._init_with_setup(kwargs)
         self.drawer = drawer
         self.shared = shared
@@ -60,6 +64,10 @@ class RandomMotionTransform(MotionTransform):
         if reference is not None:
             self.reference = checks.choice("reference", reference, REFERENCES)
             self.args_names.append("reference")
+        if slice_axis is not None:
+            self.slice_axis = checks.choice("slice_axis", slice_axis, SLICE_AXES)
+            self.args_names.append("slice_axis")
+            self._warn_of_idle_slice_axis()
         self._warn_of_seeds()
 
     def draw(self, data: torch.Tensor, affine: ArrayLike, rng: Seed = None) -> FixedMotionTransform:
@@ -83,10 +91,27 @@ class RandomMotionTransform(MotionTransform):
         """
         if "drawer" not in vars(self):
             raise NotImplementedError(f"{type(self).__name__} needs a drawer, or its own draw")
-        drawn = self.drawer.draw(data, affine, self._setup, as_generator(rng))
+        setup = dataclasses.replace(self._setup, slice_axis=self.slice_axis)
+        drawn = self.drawer.draw(data, affine, setup, as_generator(rng))
         if not isinstance(drawn, Simulation):
             raise MotionError(f"a drawer must return setup.simulation(...), not {drawn!r}")
-        return _as_transform(drawn, self.reference or drawn.reference)
+        scan = describe_scan(affine, data.shape, slice_axis=self.slice_axis)
+        warn_if_across_slices(scan, drawn.acquisition)
+        fixed = _as_transform(drawn, self.reference or drawn.reference)
+        fixed._warns_of_settings = False
+        return fixed
+
+    def _warn_of_idle_slice_axis(self) -> None:
+        acquisition = getattr(self.drawer, "acquisition", None)
+        if acquisition is not None and not acquisition.is_default:
+            warn("slice_axis has no effect beside acquisition, which has its own")
+
+    def _configured_arguments(self) -> dict[str, object]:
+        arguments = super()._configured_arguments()
+        acquisition = getattr(self, "acquisition", None)
+        if isinstance(acquisition, Acquisition) and acquisition.is_default:
+            arguments["acquisition"] = None
+        return arguments
 
     def _warn_of_seeds(self) -> None:
         acquisition = getattr(self.drawer, "acquisition", None)
@@ -130,10 +155,10 @@ if VERSION == 1:
 
 
 def _as_transform(drawn: Simulation, reference: Reference) -> TrajectoryMotion:
-    options = cast(ScanOptions, vars(drawn.setup))
+    options = cast(ScanOptions, {name: getattr(drawn.setup, name) for name in SETUP_NAMES})
     if not isinstance(drawn, NodSimulation):
         return TrajectoryMotion(drawn.trajectory, drawn.acquisition, reference, **options)
-    nods = NodMotion(
+    return NodMotion(
         len(drawn.onsets),
         drawn.degrees,
         drawn.nod_duration,
@@ -143,5 +168,3 @@ def _as_transform(drawn: Simulation, reference: Reference) -> TrajectoryMotion:
         reference=reference,
         **options,
     )
-    nods._reports_missed_nods = False
-    return nods

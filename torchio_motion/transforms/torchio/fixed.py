@@ -10,6 +10,7 @@ from ..._core import checks
 from ..._core.checks import ArrayLike, PlainData
 from ..._core.errors import TrajectoryError, warn
 from ...acquisition.acquisition import AcquisitionLike, as_acquisition
+from ...acquisition.description import describe_scan, warn_if_across_slices
 from ...compensation import CompensationReport
 from ...motion import Trajectory, evenly_spaced, nod
 from ...motion.paradigms import Profile
@@ -103,7 +104,10 @@ class TrajectoryMotion(FixedMotionTransform):
             AcquisitionError: The sequence does not fit the image.
             CompensationError: The compensation cannot finish the scan.
         """
-        return self._simulation.apply_to(data, affine)
+        moved = self._simulation.apply_to(data, affine)
+        if self._warns_of_settings:
+            warn_if_across_slices(describe_scan(affine, moved.shape), self.acquisition)
+        return moved
 
     @property
     def _simulation(self) -> Simulation:
@@ -214,7 +218,7 @@ class NodMotion(TrajectoryMotion):
         elif self._evenly:
             changes["onsets"] = None
         changed = super().replace(**changes)
-        changed._reports_missed_nods = self._reports_missed_nods
+        changed._warns_of_settings = self._warns_of_settings
         return changed
 
     def _configured_arguments(self) -> dict[str, object]:
@@ -240,7 +244,7 @@ class NodMotion(TrajectoryMotion):
             CompensationError: The compensation cannot finish the scan.
         """
         moved = super().apply_to(data, affine)
-        if self._reports_missed_nods and not self.compensation:
+        if self._warns_of_settings and not self.compensation:
             scan = placement_of(self._setup, affine, data.shape).scan
             times = self.acquisition.line_times(scan.affine, scan.shape)
             warn_of_missed_events("nod", self.onsets, self.nod_duration, times)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import TypedDict
 
+from ...acquisition.description import SliceAxis
 from ...kspace.levels import LevelsLike
 from ...plan import Effects, Reference
 
@@ -74,7 +75,11 @@ class DrawOptions(ScanOptions, total=False):
             one that is not blank. The default is true.
         reference: The `reference` of each transform that is drawn, `"aligned"` or `"none"`. Each
             class has its own default, which `None` stands for.
+        slice_axis: The axis across the slices, such as `"k"` or `"SI"`, of a stack whose voxel
+            sizes do not show it. `"none"` makes any image a 3-D volume. By default `describe_scan`
+            decides.
     """
 
     shared: bool
     reference: Reference | None
+    slice_axis: SliceAxis | None

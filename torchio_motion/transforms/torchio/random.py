@@ -9,7 +9,7 @@ import torchio as tio
 
 from ..._core import checks
 from ..._core.checks import ArrayLike, PlainData
-from ..._core.errors import MotionError, TrajectoryError
+from ..._core.errors import MotionError, TrajectoryError, warn
 from ...acquisition import Acquisition
 from ...acquisition.acquisition import AcquisitionLike, as_acquisition
 from ...acquisition.directions import DIRECTIONS, Direction
@@ -18,22 +18,23 @@ from ...motion.paradigms import PROFILES, Profile
 from ...motion.schedules import MAX_EVENTS
 from ...motion.trajectory import as_trajectory
 from ...plan import Reference
+from ..drawing.breathing import BREATHINGS, Breathing, Breaths
 from ..drawing.gestures import KINDS, Kind
 from ..drawing.head import HeadMotions
 from ..drawing.nods import LARGEST_DEGREES, USUAL_DEPTH, NoddingPeople, NodRanges
-from ..drawing.protocols import DRAWN_SEQUENCES, DrawnSequence
+from ..drawing.protocols import DRAWN_SEQUENCES, USUAL_DIRECTIONS, USUAL_SEQUENCES, DrawnSequence
 from ..drawing.simulation import Seed
 from .drawn import RandomMotionTransform
 from .fixed import NodMotion, TrajectoryMotion
 from .images import affine_of
 from .options import DrawOptions, ScanOptions
 
-__all__ = ["PopulationNodMotion", "RandomHeadMotion", "RandomNodMotion"]
+__all__ = ["PopulationNodMotion", "RandomBreathingMotion", "RandomHeadMotion", "RandomNodMotion"]
 
 _Option = TypeVar("_Option", bound=str)
 _MOST_CUES = 1000
-# For the draws that do not depend on the image.
-_NO_IMAGE = (torch.zeros(1, 1, 1, 1), np.eye(4))
+# For the draws that need no voxels. Its size matters only if a `slice_axis` is stated.
+_NO_IMAGE = (torch.zeros(1, 1, 1, 1).expand(1, 256, 256, 24), np.eye(4))
 
 
 class HeadMotionOptions(DrawOptions, total=False):
@@ -44,8 +45,8 @@ class HeadMotionOptions(DrawOptions, total=False):
     phase_encode: Direction | Sequence[Direction]
     slip: float | tuple[float, float]
     duration: float | tuple[float, float]
-    sequence: DrawnSequence | Sequence[DrawnSequence]
-    acceleration: int | Sequence[int]
+    sequence: DrawnSequence | Sequence[DrawnSequence] | None
+    acceleration: int | Sequence[int] | None
     calibration_lines: int | tuple[int, int]
     acquisition: AcquisitionLike
 
@@ -65,6 +66,8 @@ class RandomHeadMotion(RandomMotionTransform):
     between the result and the input, which is predicted from the image's own spectrum. The result
     stays aligned with the input and its labels.
 
+    A stack of thick slices, as `describe_scan` tells it, gets a drawn 2-D protocol.
+
     Without compensation, and if the sequence reads one plane after another, a drift, tremor or
     trace is sampled only at the times of the planes. Such a trajectory suits no other sequence or
     compensation: give those to this transform, and draw again.
@@ -79,16 +82,21 @@ class RandomHeadMotion(RandomMotionTransform):
         slip: How far from its start a nod or shake ends, as a number or a range. It is the SD of
             the resting pitch over the peak angle, and roll and yaw slip about half as far.
         phase_encode: The phase-encoding directions to draw from, named as in `Acquisition`. One
-            that runs along an axis of length 1 is left out.
-        duration: The scan time in seconds, as a number or a range.
-        sequence: `"planes"`, `"mprage"` or `"gre3d"`, or several to draw from.
+            that runs along an axis of length 1 is left out. By default a stack is encoded along
+            either axis of its plane.
+        duration: The scan time in seconds, as a number or a range. By default that of a stack
+            follows from its protocol.
+        sequence: `"planes"`, `"mprage"`, `"gre3d"`, `"tse"` or `"gre2d"`, or several to draw from.
+            Of several, a stack of slices gets the last two and a volume the others. The default
+            is `"planes"`, `"tse"` and `"gre2d"`.
         acceleration: The factor of parallel imaging, or several to draw from. Only its timing is
-            simulated, with one coil. An image with no more lines than this is not accelerated.
+            simulated, with one coil. An image with no more lines than this is not accelerated. By
+            default a volume is not, and a stack as often as real ones are.
         calibration_lines: The number of central lines that an accelerated scan reads in full, as a
             number or a range.
         acquisition: One sequence or a preset's name, in place of the five arguments above.
         **kwargs: The keywords in `DrawOptions`, such as `p`, `include`, `exclude`, `targets`,
-            `shared`, `reference`, `preserve_zeros`, `scan_shape` and `compensation`. The poses are
+            `shared`, `slice_axis`, `reference`, `scan_shape` and `compensation`. The poses are
             aligned as they are drawn, so the default `reference` is `"none"`. `"aligned"` also
             removes what displacement is left after any compensation.
 
@@ -120,7 +128,7 @@ class RandomHeadMotion(RandomMotionTransform):
     phase_encode: list[Direction]
     duration: tuple[float, float]
     sequence: list[DrawnSequence]
-    acceleration: list[int]
+    acceleration: list[int] | None
     calibration_lines: tuple[int, int]
 
     def __init__(
@@ -132,8 +140,8 @@ class RandomHeadMotion(RandomMotionTransform):
         slip: float | tuple[float, float] = 0,
         phase_encode: Direction | Sequence[Direction] = ("AP", "PA", "RL", "LR"),
         duration: float | tuple[float, float] = (180, 420),
-        sequence: DrawnSequence | Sequence[DrawnSequence] = "planes",
-        acceleration: int | Sequence[int] = 1,
+        sequence: DrawnSequence | Sequence[DrawnSequence] | None = None,
+        acceleration: int | Sequence[int] | None = None,
         calibration_lines: int | tuple[int, int] = (24, 40),
         acquisition: AcquisitionLike = None,
         **kwargs: Unpack[DrawOptions],
@@ -143,7 +151,7 @@ class RandomHeadMotion(RandomMotionTransform):
         if any(len(trace) < 2 for trace in recorded):
             raise TrajectoryError("each of traces needs at least two poses")
         possible = [kind for kind in KINDS if kind != "trace" or recorded]
-        listed = _listed("acceleration", acceleration)
+        listed = [] if acceleration is None else _listed("acceleration", acceleration)
         factors = [checks.integer("acceleration", each, minimum=1) for each in listed]
         drawer = HeadMotions(
             acquisition=None if acquisition is None else as_acquisition(acquisition),
@@ -153,10 +161,15 @@ class RandomHeadMotion(RandomMotionTransform):
             slip=checks.bounds("slip", slip, minimum=0, maximum=1),
             phase_encode=_choices("phase_encode", phase_encode, DIRECTIONS),
             duration=checks.bounds("duration", duration, above=0),
-            sequence=_choices("sequence", sequence, DRAWN_SEQUENCES),
-            acceleration=factors,
+            sequence=_choices(
+                "sequence", USUAL_SEQUENCES if sequence is None else sequence, DRAWN_SEQUENCES
+            ),
+            acceleration=factors or None,
             calibration_lines=checks.bounds(
-                "calibration_lines", calibration_lines, whole=True, minimum=max(factors) + 1
+                "calibration_lines",
+                calibration_lines,
+                whole=True,
+                minimum=max(factors, default=2) + 1,
             ),
         )
         super().__init__(drawer, **kwargs)
@@ -191,7 +204,8 @@ class RandomNodMotion(RandomMotionTransform):
         degrees: The peak pitch in degrees.
         nod_duration: The length of a nod in seconds.
         acquisition: The sequence, as an `Acquisition`, its `to_dict()` form or a preset's name. The
-            default is `Acquisition.mr_art()`. It needs a `duration`.
+            default is `Acquisition.mr_art()`, or for a stack a 2-D spin echo that takes as long.
+            It needs a `duration`.
         jitter: How far the onsets stray from even spacing, from 0 (not at all) to 1 (as far as they
             can without the risk of an overlap).
         profile: `"steps"` or `"smooth"`, as for `NodMotion`.
@@ -284,7 +298,8 @@ class PopulationNodMotion(RandomMotionTransform):
             share of the peak pitch.
         spread: The SD between people of the logarithms of `degrees`, `nod_duration` and `slip`.
         acquisition: The sequence, as an `Acquisition`, its `to_dict()` form or a preset's name. The
-            default is `Acquisition.mr_art()`. It needs a `duration`.
+            default is `Acquisition.mr_art()`, or for a stack a 2-D spin echo that takes as long.
+            It needs a `duration`.
         pivot_depth: The mean distance in mm by which the pivot lies below the centre of the image.
             Its offset towards the back and its spread grow in proportion.
         wobble: The SD between people of the roll and of the yaw, as shares of the pitch.
@@ -354,6 +369,80 @@ class PopulationNodMotion(RandomMotionTransform):
                 `duration`.
         """
         return self.draw(*_NO_IMAGE)
+
+
+class RandomBreathingMotion(RandomMotionTransform):
+    """Draw the breathing of a chest or an abdomen, and scale it to a severity.
+
+    The back rests, while the front wall rises and the organs sink. The body's back is found in the
+    image, so its affine has to be right. The result stays aligned with the input and its labels.
+    It has a `deformation` and no rigid motion, and takes several times as long as a head's.
+
+    Args:
+        severity: How much harm the breathing does, as for `RandomHeadMotion`. A draw falls short if
+            even a deep breath does less.
+        kinds: `"free"` breathing in a scan of 90 to 300 s, a `"failed-hold"` in one of 15 to 25 s,
+            or both to draw from.
+        period: The length of a breath in seconds, as a number or a range.
+        variability: The SD of the logarithm of a breath's length and depth, as a number or a range.
+            With 0 the breathing is steady.
+        phase_encode: The phase-encoding directions to draw from, as for `RandomHeadMotion`.
+        acquisition: One sequence or a preset's name, in place of a drawn one.
+        **kwargs: The keywords in `DrawOptions`, such as `p`, `include`, `exclude`, `targets`,
+            `slice_axis` and `compensation`, but not `deformation`.
+
+    Raises:
+        MotionError: An argument is out of range, or a `deformation` is given.
+
+    Examples:
+        >>> import numpy as np
+        >>> import torch
+        >>> import torchio_motion as tm
+        >>> body = torch.zeros(1, 48, 48, 1)
+        >>> body[:, 6:42, 10:38] = 1
+        >>> drawn = tm.RandomBreathingMotion(0.5).draw(body, np.diag([6, 6, 6, 1]), rng=0)
+        >>> 1 < drawn.deformation.reach < 30  # mm
+        True
+    """
+
+    _DRAWER = Breaths
+    acquisition: Acquisition | None
+    severity: tuple[float, float]
+    kinds: list[Breathing]
+    period: tuple[float, float]
+    variability: tuple[float, float]
+    phase_encode: list[Direction]
+
+    def __init__(
+        self,
+        severity: float | tuple[float, float] = (0.2, 0.8),
+        *,
+        kinds: Breathing | Sequence[Breathing] = BREATHINGS,
+        period: float | tuple[float, float] = (3, 5),
+        variability: float | tuple[float, float] = (0.05, 0.25),
+        phase_encode: Direction | Sequence[Direction] = USUAL_DIRECTIONS,
+        acquisition: AcquisitionLike = None,
+        **kwargs: Unpack[DrawOptions],
+    ) -> None:
+        drawer = Breaths(
+            acquisition=None if acquisition is None else as_acquisition(acquisition),
+            severity=checks.bounds("severity", severity, minimum=0, maximum=1),
+            kinds=_choices("kinds", kinds, BREATHINGS),
+            period=checks.bounds("period", period, above=0),
+            variability=checks.bounds("variability", variability, minimum=0, maximum=1),
+            phase_encode=_choices("phase_encode", phase_encode, DIRECTIONS),
+        )
+        super().__init__(drawer, **kwargs)
+        if self.deformation is not None:
+            raise MotionError("RandomBreathingMotion draws its own deformation, and takes no other")
+        if acquisition is not None and tuple(self.phase_encode) != USUAL_DIRECTIONS:
+            warn("phase_encode has no effect beside acquisition, which has its own")
+
+    if TYPE_CHECKING:
+
+        def draw(
+            self, data: torch.Tensor, affine: ArrayLike, rng: Seed = None
+        ) -> TrajectoryMotion: ...
 
 
 def _listed(name: str, value: object) -> Sequence[object]:
