@@ -87,6 +87,9 @@ class Sidecar:
         has_chosen_timing = self._given.keys() & {"inversion_time", "echo_spacing"}
         if self._sequence != "planes" and not has_chosen_timing:
             self.settings.setdefault("compress_shots", True)
+        if self._sequence in SLICED_SEQUENCES:
+            # A real body goes on beyond the stack, so its end slices do not fade as it moves.
+            self.settings.setdefault("extend_stack", True)
         self.assumed.extend(self._fields.assumed)
         if is_propeller(self._fields):
             self.assumed.append("Cartesian lines, although the scan read rotating blades")

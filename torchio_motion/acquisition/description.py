@@ -11,7 +11,7 @@ import numpy as np
 
 from .._core import checks
 from .._core.checks import ArrayLike, PlainData
-from .._core.errors import AcquisitionError, MotionError, warn
+from .._core.errors import AcquisitionError, MotionError, collected_notes, warn
 from .._core.files import PathLike
 from .._core.grid import Grid
 from .._core.image_files.names import sidecar_path
@@ -241,6 +241,28 @@ def warn_if_across_slices(scan: ScanDescription, acquisition: Acquisition) -> No
         warn(
             f"phase_encode {acquisition.phase_encode!r} runs across the slices of this stack, which"
             " no scanner does: choose a direction in their plane"
+        )
+
+
+def warn_if_the_header_differs(scan: Scan, assumed: Acquisition | None, option: str) -> None:
+    """Point to `option` if a DICOM header tells another protocol than the one that is used."""
+    if not scan.protocol:
+        return
+    try:
+        with collected_notes():
+            recorded = Acquisition.from_metadata(scan.protocol, "the header")
+    except MotionError:
+        return
+    grid = Grid.of(scan.affine, scan.data.shape)
+
+    def outline(each: Acquisition) -> tuple[str, int, int]:
+        return each.sequence, each.echo_train, voxel_direction(each.phase_encode, grid)[0]
+
+    if assumed is None or outline(assumed) != outline(recorded):
+        trains = f", in trains of {recorded.echo_train}" if recorded.echo_train > 1 else ""
+        warn(
+            f"the DICOM header tells another protocol than the one that is simulated:"
+            f" {recorded.sequence} along {recorded.phase_encode}{trains}. Give {option} to use it"
         )
 
 

@@ -6,8 +6,7 @@ from pathlib import Path
 from typing import cast
 
 from .._core.checks import PlainData, Unchecked
-from .._core.errors import FileError, MotionError, collected_notes, warn
-from .._core.grid import Grid
+from .._core.errors import FileError, MotionError
 from .._core.image_files.reading import Scan, is_dicom, read_protocol, sidecar_path
 from .._core.text_files.inheritance import applicable_files, dataset_root, merged
 from ..acquisition import PRESETS, Acquisition, FieldChange
@@ -19,8 +18,9 @@ from ..acquisition.description import (
     metadata_beside,
     stated_by,
     warn_if_across_slices,
+    warn_if_the_header_differs,
 )
-from ..acquisition.directions import DIRECTIONS, voxel_direction
+from ..acquisition.directions import DIRECTIONS
 from ..acquisition.lines import VIEW_ORDERS
 from ..acquisition.settings import SEQUENCES
 from ._arguments import given
@@ -118,7 +118,7 @@ def _usual_acquisition(
     if description.slice_axis is not None:
         warn_if_across_slices(description, found)
         print(f"Sequence: {found}")
-    warn_if_the_header_differs(scan, found)
+    warn_if_the_header_differs(scan, found, "--sidecar")
     return found
 
 
@@ -139,28 +139,6 @@ def _named_acquisition(
     description = describe_file(scan, None, **stated_by(found))
     print(f"Took {arguments.input} for {replace(description, reason=f'{source} says so')}")
     return found
-
-
-def warn_if_the_header_differs(scan: Scan, assumed: Acquisition | None) -> None:
-    """Point to `--sidecar` if a DICOM header tells another protocol than the one that is used."""
-    if not scan.protocol:
-        return
-    try:
-        with collected_notes():
-            recorded = Acquisition.from_metadata(scan.protocol, "the header")
-    except MotionError:
-        return
-    grid = Grid.of(scan.affine, scan.data.shape)
-
-    def outline(each: Acquisition) -> tuple[str, int, int]:
-        return each.sequence, each.echo_train, voxel_direction(each.phase_encode, grid)[0]
-
-    if assumed is None or outline(assumed) != outline(recorded):
-        trains = f", in trains of {recorded.echo_train}" if recorded.echo_train > 1 else ""
-        warn(
-            f"the DICOM header tells another protocol than the one that is simulated:"
-            f" {recorded.sequence} along {recorded.phase_encode}{trains}. Give --sidecar to use it"
-        )
 
 
 def sidecar_files(option: str, image: Path) -> list[Path]:

@@ -11,7 +11,7 @@ from .._core.image_files.names import image_stem, refuse_replacing_image
 from .._core.image_files.reading import WRITABLE_SUFFIXES, Scan, read_image, sidecar_path
 from .._core.image_files.writing import check_writable
 from ..acquisition import Acquisition
-from ..acquisition.description import SliceAxis
+from ..acquisition.description import SliceAxis, warn_if_the_header_differs
 from ..datasets import sidecars
 from ..motion import Trajectory
 from ..plan import Reference
@@ -130,7 +130,7 @@ def _from_recipe(
         recipe = recipe.replace(acquisition=_scan_options.acquisition(arguments, scan))
     else:
         recipe = suited(recipe, arguments.input, scan, arguments.slice_axis)
-        _scan_options.warn_if_the_header_differs(scan, getattr(recipe, "acquisition", None))
+        warn_if_the_header_differs(scan, getattr(recipe, "acquisition", None), "--sidecar")
     if not recipe.is_random and recipe.chance in (0, 1):
         warn_of_unused(given(arguments, ["seed"]), "here, since the recipe is not random")
     rng = np.random.default_rng(_motion_options.seed_of(arguments))

@@ -10,6 +10,7 @@ from typing import Literal, TypeAlias
 from ..._core.errors import FileError
 from ..._core.files import read_json
 from ..._core.image_files.reading import sidecar_path, split_suffix
+from ._dicom import Series
 
 # "polar" is a magnitude with its phase, and "cartesian" a real with its imaginary part. "phase"
 # and "component" are a phase, and a real or imaginary part, whose other half is missing.
@@ -30,10 +31,19 @@ _ALONE: dict[str, Form] = {"phase": "phase", "real": "component", "imag": "compo
 
 @dataclass(frozen=True)
 class Signal:
-    """What is simulated as one image: a file, or two with the magnitude or real part first."""
+    """What is simulated as one image: a file, or two with the magnitude or real part first.
+
+    The file of a DICOM `series` is only a name, from which its copies take theirs.
+    """
 
     files: tuple[Path, ...]
     form: Form
+    series: Series | None = None
+
+    @property
+    def sources(self) -> tuple[Path, ...]:
+        """The files or the folder that it is read from."""
+        return (self.series.source,) if self.series else self.files
 
 
 @dataclass(frozen=True)

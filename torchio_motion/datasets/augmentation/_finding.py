@@ -7,8 +7,9 @@ from pathlib import Path
 
 from ..._core.errors import FileError, MotionError
 from ..._core.files import broken_link
-from ..._core.image_files.reading import READABLE_SUFFIXES
+from ..._core.image_files.reading import READABLE_SUFFIXES, is_dicom
 from .. import bids
+from ._dicom import Series, series_among
 from ._label_maps import has_label_name, is_in_label_folder
 
 _ANATOMICAL = (
@@ -49,11 +50,15 @@ class Found:
             reported.
         label_maps: The selected label maps.
         unreadable: Each selected folder that cannot be listed, with the cause.
+        dicom: The series that some of the `scans` stand for.
+        skipped: The DICOM files in folders that hold no MR image.
     """
 
     scans: list[Path] = field(default_factory=list)
     label_maps: list[Path] = field(default_factory=list)
     unreadable: dict[Path, str] = field(default_factory=dict)
+    dicom: dict[Path, Series] = field(default_factory=dict)
+    skipped: list[Path] = field(default_factory=list)
 
 
 def find(root: Path, output: Path, selection: Selection, is_bids: bool) -> Found:
@@ -65,7 +70,7 @@ def find(root: Path, output: Path, selection: Selection, is_bids: bool) -> Found
     """
     if not root.is_dir():
         raise FileError(f"{root}: {broken_link(root) or 'is not a folder'}")
-    images, unreadable = _walk(root, output, is_bids)
+    images, dicom_files, unreadable = _walk(root, output, is_bids)
     if Path() in unreadable:
         raise FileError(f"{root}: {unreadable[Path()]}")
     found = Found()
@@ -74,6 +79,14 @@ def find(root: Path, output: Path, selection: Selection, is_bids: bool) -> Found
             found.scans.append(path)
         elif selection.covers(path):
             found.label_maps.append(path)
+    for files in dicom_files.values():
+        series = series_among(root, files)
+        found.dicom |= series
+        if not series:
+            found.skipped.extend(files)
+    for name in found.dicom.keys() & set(images):
+        unreadable[found.dicom.pop(name).source] = f"its output would replace that of {name}"
+    found.scans.extend(found.dicom)
     found.unreadable = {path: why for path, why in unreadable.items() if selection.covers(path)}
     _check_found(root, found, selection)
     return found
@@ -89,7 +102,9 @@ def _check_found(root: Path, found: Found, selection: Selection) -> None:
     if found.label_maps:
         raise FileError(f"{root}: holds no scans, only label maps such as {found.label_maps[0]}")
     kinds = f" with the suffix {', '.join(selection.suffixes)}" if selection.suffixes else ""
-    raise FileError(f"{root}: holds no NIfTI, MGZ, NRRD, MHA or Analyze scans{kinds}")
+    raise FileError(
+        f"{root}: holds no NIfTI, MGZ, NRRD, MHA or Analyze scans{kinds}, and no DICOM series"
+    )
 
 
 def _is_label_map(path: Path, selection: Selection) -> bool:
@@ -99,9 +114,12 @@ def _is_label_map(path: Path, selection: Selection) -> bool:
     return has_label_name(path) and bids.suffix_of(path) not in selection.suffixes
 
 
-def _walk(root: Path, output: Path, is_bids: bool) -> tuple[list[Path], dict[Path, str]]:
-    """All images, and the cause for each folder that cannot be listed."""
+def _walk(
+    root: Path, output: Path, is_bids: bool
+) -> tuple[list[Path], dict[Path, list[Path]], dict[Path, str]]:
+    """All images, the DICOM files of each folder, and the cause for each folder that cannot be listed."""
     images: list[Path] = []
+    dicom_files: dict[Path, list[Path]] = {}
     unreadable: dict[Path, str] = {}
 
     def note(error: OSError) -> None:
@@ -122,12 +140,14 @@ def _walk(root: Path, output: Path, is_bids: bool) -> tuple[list[Path], dict[Pat
             path = here / name
             if _is_image(name) and not is_top_of_bids:
                 images.append(path.relative_to(root))
+            elif not is_bids and not name.startswith(".") and is_dicom(path):
+                dicom_files.setdefault(here, []).append(path.relative_to(root))
             elif "." not in name and _may_hold(name, is_top_of_bids):
                 # A link to a folder that is gone is listed among the files.
                 problem = broken_link(path)
                 if problem:
                     unreadable[path.relative_to(root)] = problem
-    return images, unreadable
+    return images, dicom_files, unreadable
 
 
 def _may_hold(folder: str, is_top_of_bids: bool) -> bool:

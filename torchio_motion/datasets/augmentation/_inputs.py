@@ -63,11 +63,15 @@ class Source:
     @cached_property
     def digests(self) -> list[str]:
         """For each file, a digest that changes with its image."""
+        if self.signal.series:
+            return [self.signal.series.digest(self._run.root)]
         return [_image_digest(self._run.root / path) for path in self.signal.files]
 
     @cached_property
     def metadata(self) -> list[dict[str, object]]:
-        """For each file, the fields of its sidecars."""
+        """For each file, the fields of its sidecars or its DICOM header."""
+        if self.signal.series:
+            return [self.signal.series.protocol(self._run.root)]
         return [self._metadata(path) for path in self.signal.files]
 
     @cached_property
@@ -81,6 +85,8 @@ class Source:
         return voxels
 
     def _read(self, path: Path) -> Scan:
+        if self.signal.series:
+            return self.signal.series.read(self._run.root, self._run.nan_as_empty)
         return read_image(path, nan_as_empty=self._run.nan_as_empty)
 
     def _metadata(self, path: Path) -> dict[str, object]:

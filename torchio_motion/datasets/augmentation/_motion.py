@@ -10,10 +10,11 @@ import numpy as np
 
 from ..._core.errors import MotionError, collected_notes, warn
 from ...acquisition import Acquisition
-from ...acquisition.description import describe_file
+from ...acquisition.description import describe_file, warn_if_the_header_differs
 from ...transforms import (
     FixedMotionTransform,
     MotionTransform,
+    RandomBreathingMotion,
     RandomHeadMotion,
     TrajectoryMotion,
 )
@@ -101,7 +102,10 @@ class SharedMotion:
         else:
             sequence = self._sequence(self.leader, self._run.fallbacks, copy)
             transform = _with_sequence(transform, sequence)
-        return transform.draw(voxels.magnitude(), voxels.scans[0].affine, rng)
+        drawn = transform.draw(voxels.magnitude(), voxels.scans[0].affine, rng)
+        if self._run.fallbacks is None and isinstance(drawn, TrajectoryMotion):
+            warn_if_the_header_differs(voxels.scans[0], drawn.acquisition, "--sidecars")
+        return drawn
 
     def _fitted(self, drawn: TrajectoryMotion, source: Source, copy: int) -> TrajectoryMotion:
         """The same movement of the head, with this signal's own echo time, grid and noise."""
@@ -143,6 +147,9 @@ class SharedMotion:
 
 
 def _with_sequence(transform: MotionTransform, sequence: Acquisition) -> MotionTransform:
+    if isinstance(transform, RandomBreathingMotion):
+        directions = RandomBreathingMotion().phase_encode
+        return transform.replace(acquisition=sequence, phase_encode=directions)
     if not isinstance(transform, RandomHeadMotion):
         return transform.replace(acquisition=sequence)
     # Its own directions and times have served as fallbacks, so it must not call them idle.

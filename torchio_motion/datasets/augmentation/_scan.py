@@ -214,7 +214,7 @@ class _Copy:
             details["phase_range"] = [voxels.scale.low, voxels.scale.low + voxels.scale.turn]
             if index == 1:
                 fields["Units"] = "rad" if voxels.scale.is_radians else "arbitrary"
-        fields["Sources"] = [f"bids:raw:{path.as_posix()}" for path in self._files]
+        fields["Sources"] = [f"bids:raw:{path.as_posix()}" for path in self._source.signal.sources]
         return {**fields, **describe(simulated.transform, voxels.scans[index], details)}
 
     def _error(self, index: int, moved: torch.Tensor) -> float:

@@ -14,7 +14,7 @@ from ...transforms import MotionTransform, load_recipe
 from ...transforms.adapters.options import as_motion
 from .. import bids
 from ..jobs import run_jobs
-from ._families import families
+from ._families import Family, Signal, families
 from ._finding import Found, Selection, find
 from ._lock import locked
 from ._outcome import Outcome, Output, Outputs
@@ -57,7 +57,7 @@ def augment(
     listed with its cause, and the rest go on. Stale copies of the selected scans are removed.
 
     Args:
-        root: The folder of scans, which are only read.
+        root: The folder of scans, which are only read. A plain folder may hold DICOM series.
         output: A new or empty folder, or one that this function wrote. Runs for different
             participants may write to it at the same time.
         recipe: A recipe's name or path, or one of this package's transforms. A copy that its `p`
@@ -70,7 +70,8 @@ def augment(
         participants: The labels of the people to keep, with or without `sub-`. The default is all.
         suffixes: The suffixes to keep, such as `"T1w"`. The default is BIDS's anatomical images, or
             all but label maps in a plain folder.
-        sidecars: Whether each scan's sequence comes from its JSON sidecar instead of the recipe.
+        sidecars: Whether each scan's sequence comes from its JSON sidecar or DICOM header instead
+            of the recipe.
         phase_encode: With `sidecars`, the direction of a scan whose sidecar does not tell it. The
             default is the recipe's, if that has one.
         duration: With `sidecars`, the scan time in seconds of a scan whose sidecar does not tell
@@ -122,6 +123,11 @@ def augment(
     bids.check_layout(run.output, run.layout)
     selection = Selection.of(participants, suffixes, run.is_bids)
     found = find(root, run.output, selection, run.is_bids)
+    if found.skipped:
+        warn(
+            f"{len(found.skipped)} DICOM files are left out, as they are damaged or hold no MR"
+            f" image, such as {found.skipped[0]}"
+        )
     if run.layout == "participants":
         _check_participants(run, filter(selection.covers, found.scans))
     jobs, outcome = _jobs_and_failures(run, found, selection)
@@ -200,7 +206,11 @@ def _jobs_and_failures(
         if first != scan and selection.covers(scan):
             outcome.add(_failed(run, [scan], f"its output would replace that of {first}"))
     selected = {}
-    for family in families(run.root, by_output.values()):
+    names = list(by_output.values())
+    groups = families(run.root, [name for name in names if name not in found.dicom])
+    for name in filter(found.dicom.__contains__, names):
+        groups.append(Family((Signal((name,), "whole", found.dicom[name]),)))
+    for family in groups:
         signals = [each for each in family.signals if any(map(selection.covers, each.files))]
         if signals:
             selected[family] = signals
