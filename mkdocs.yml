@@ -77,6 +77,7 @@ nav:
           - how-to/from-random-motion.md
       - Simulate:
           - how-to/simulate-a-scan.md
+          - how-to/simulate-clinical-scans.md
           - how-to/augment-a-dataset.md
           - how-to/use-a-sidecar.md
           - how-to/replay-a-trace.md

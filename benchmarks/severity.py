@@ -10,11 +10,15 @@ from pathlib import Path
 import common
 import numpy as np
 import torch
+from scipy import ndimage
 
 import torchio_motion as tm
+from torchio_motion._core.volumes import as_volume
 from torchio_motion.transforms.drawing.severity import error_of, relative_error
 
 SEVERITIES = (0.2, 0.5, 0.8)
+TOLERANCE = 0.1
+VESSELS = 25
 LARGEST_SPAN = 15  # degrees and mm
 # The intensities of CSF, grey and white matter, as `segment_tissues` scales them and under T2.
 T1_LEVELS = (250, 680, 1000)
@@ -38,6 +42,52 @@ def variants(data, affine):
     return forms
 
 
+def hard_cases(data, affine):
+    """Stacks, a sparse volume and a noisy one, made from a head, as `(data, affine)` by name."""
+    cases = {}
+    for axis, name in enumerate(("sagittal", "coronal", "axial")):
+        kernel = [1, 1, 1]
+        kernel[axis] = 3
+        slices = torch.nn.functional.avg_pool3d(data, kernel)
+        cases[f"{name} stack"] = (slices, affine @ np.diag([*kernel, 1]))
+    rng = np.random.default_rng(0)
+    shape = np.array(data.shape[1:])
+    vessels = np.zeros(shape, np.float32)
+    for _ in range(VESSELS):
+        steps = ndimage.gaussian_filter1d(rng.normal(0, 3, (300, 3)), 25, axis=0)
+        course = rng.normal(shape / 2, 12) + steps.cumsum(axis=0)
+        vessels[tuple(course.clip(0, shape - 1).astype(int).T)] = rng.uniform(0.3, 1)
+    vessels = torch.from_numpy(ndimage.gaussian_filter(vessels, 0.6))
+    cases["synthetic angiogram"] = (vessels / vessels.max() + 0.03 * data / data.max(), affine)
+    cases["noisy volume"] = (with_noise(data), affine)
+    return cases
+
+
+def with_noise(data):
+    """The image with Rician noise, at an SNR of about 3."""
+    noise = np.random.default_rng(0).normal(0, 0.3, (2, *data.shape))
+    real, imaginary = torch.from_numpy(noise).float()
+    return torch.hypot(data / data[data > data.mean()].mean() + real, imaginary)
+
+
+def first_volume(path):
+    volume = as_volume(path)
+    return volume.tensor()[:1], volume.affine
+
+
+def add_hits(table, name, kind, data, affine, draws):
+    """Add the share of draws whose severity is within `TOLERANCE` of the one asked for."""
+    misses = []
+    for seed in range(draws):
+        severity = SEVERITIES[seed % len(SEVERITIES)]
+        moved = kind(severity).draw(data, affine, seed).apply_to(data, affine)
+        reached = (relative_error(moved, data) / error_of(1)) ** (2 / 3)
+        misses.append(reached - severity)
+    hits = np.mean(np.abs(misses) <= TOLERANCE)
+    detail = f"off by {min(misses):+.2f} to {max(misses):+.2f}"
+    table.row(f"{name}: share within {TOLERANCE}", hits, least=0.9, detail=detail)
+
+
 def measure(data, affine, severity, draws):
     """`(3, draws)`: the error over its aim, and the span in degrees and in mm."""
     rows = []
@@ -55,6 +105,9 @@ def main():
     parser = common.parser(__doc__)
     parser.add_argument("--more", nargs="*", default=[], help="further heads")
     parser.add_argument("--draws", type=int, default=20)
+    parser.add_argument("--stacks", nargs="*", default=[], help="real stacks of slices")
+    parser.add_argument("--dwi", nargs="*", default=[], help="diffusion scans, which get noise")
+    parser.add_argument("--bodies", nargs="*", default=[], help="scans that get breathing")
     arguments = parser.parse_args()
     table = common.Table()
     results = {}
@@ -74,6 +127,16 @@ def main():
             f" {np.median(millimetres):.1f} mm; {fits:.0%} fit in a coil"
         )
         table.row(f"{form} at {severity}", np.median(shares), detail=detail)
+    cases = hard_cases(data, affine)
+    cases |= {Path(path).name: first_volume(path) for path in arguments.stacks}
+    for path in arguments.dwi:
+        voxels, placement = first_volume(path)
+        cases[f"noisy {Path(path).name}"] = (with_noise(voxels), placement)
+    for name, case in cases.items():
+        add_hits(table, name, tm.RandomHeadMotion, *case, arguments.draws)
+    for path in arguments.bodies:
+        name = f"breathing in {Path(path).name}"
+        add_hits(table, name, tm.RandomBreathingMotion, *first_volume(path), arguments.draws)
     table.finish()
 
 

@@ -102,9 +102,7 @@ def _check_found(root: Path, found: Found, selection: Selection) -> None:
     if found.label_maps:
         raise FileError(f"{root}: holds no scans, only label maps such as {found.label_maps[0]}")
     kinds = f" with the suffix {', '.join(selection.suffixes)}" if selection.suffixes else ""
-    raise FileError(
-        f"{root}: holds no NIfTI, MGZ, NRRD, MHA or Analyze scans{kinds}, and no DICOM series"
-    )
+    raise FileError(f"{root}: holds no NIfTI, MGZ, NRRD, MHA or Analyze scans{kinds}, nor DICOM")
 
 
 def _is_label_map(path: Path, selection: Selection) -> bool:
@@ -117,7 +115,7 @@ def _is_label_map(path: Path, selection: Selection) -> bool:
 def _walk(
     root: Path, output: Path, is_bids: bool
 ) -> tuple[list[Path], dict[Path, list[Path]], dict[Path, str]]:
-    """All images, the DICOM files of each folder, and the cause for each folder that cannot be listed."""
+    """All images, the DICOM files of each folder, and why any folder cannot be listed."""
     images: list[Path] = []
     dicom_files: dict[Path, list[Path]] = {}
     unreadable: dict[Path, str] = {}
