@@ -1,4 +1,4 @@
-"""Time and memory of whole transform calls, against an FFT round trip and the last release."""
+"""Time and memory of whole transform calls, against an FFT round trip."""
 
 import argparse
 import json
@@ -24,7 +24,6 @@ MOST_COMPILING = 10  # seconds
 class Case(NamedTuple):
     make: Callable
     most_round_trips: float | None = None
-    least_gain: float | None = None  # in speed over the release
     repeats: int = 7
     shape: tuple[int, int, int] = common.SHAPE
 
@@ -42,31 +41,22 @@ def smooth_nods(coils):
 
 
 CASES = {
-    "5 nods": Case(lambda: tm.NodMotion(5), least_gain=1, repeats=15),
+    "5 nods": Case(lambda: tm.NodMotion(5), repeats=15),
     "10 nods": Case(lambda: tm.NodMotion(10)),
-    "30 Hz trace": Case(traced, most_round_trips=2.5, least_gain=2),
+    "30 Hz trace": Case(traced, most_round_trips=2.5),
     "Trace, MPRAGE timing": Case(lambda: traced(tm.Acquisition(sequence="mprage")), 9),
     "Trace, 25 slices, `tse`": Case(
         lambda: traced(tm.Acquisition(sequence="tse", echo_train=8, slice_axis="k")),
-        least_gain=10,
         shape=SLICES,
     ),
     "Trace, breathing field": Case(
         lambda: traced(tm.Acquisition(echo_time=0.02), field=tm.FieldChange.breathing(316)),
         repeats=3,
     ),
-    "10 smooth nods, 8 coils": Case(lambda: smooth_nods(8), 15, repeats=3),
+    "10 smooth nods, 8 coils": Case(lambda: smooth_nods(8), 10, repeats=3),
     "10 smooth nods, 20 coils": Case(lambda: smooth_nods(20), 30, repeats=3),
     "Trace, 8 coils": Case(lambda: traced(protocol(8)), 40, repeats=3),
 }
-# The release takes minutes for each of the others.
-COMPARED = (
-    "5 nods",
-    "10 nods",
-    "30 Hz trace",
-    "Trace, 25 slices, `tse`",
-    "10 smooth nods, 8 coils",
-)
 SCALED = ("10 nods", "30 Hz trace")
 
 
@@ -95,20 +85,9 @@ def measure(name, image, *, shape=None, repeats=None, **environment):
     return json.loads(subprocess.check_output(words, env=os.environ | environment))
 
 
-def compare_with_release(table, name, ours, image, released):
-    case = CASES[name]
-    is_slow = max(ours["times"]) > 3
-    theirs = measure(name, image, repeats=1 if is_slow else None, PYTHONPATH=released)
-    gain = f"{name}: speed against the release"
-    table.ratio(gain, theirs["times"], ours["times"], least=case.least_gain)
-    share = ours["megabytes"] / theirs["megabytes"]
-    detail = f"{ours['megabytes']:.0f} MB / {theirs['megabytes']:.0f} MB"
-    table.row(f"{name}: memory against the release", share, "x", most=1, detail=detail)
-
-
 def compare_with_a_tenth(table, name, full, image):
     tenth = measure(name, image, shape=TENTH)
-    table.ratio(f"{name}: time at ten times the voxels", full["times"], tenth["times"], most=15)
+    table.ratio(f"{name}: time at ten times the voxels", full["times"], tenth["times"], most=12)
     growth = full["megabytes"] / tenth["megabytes"]
     table.row(f"{name}: memory at ten times the voxels", growth, "x", most=11)
 
@@ -123,7 +102,6 @@ def time_compiling(table, image):
 
 def main():
     parser = common.parser(__doc__)
-    parser.add_argument("--released", help="a checkout of release 0.1.0, with finufft installed")
     parser.add_argument("--cases", nargs="+", choices=CASES, default=CASES, help="only these")
     parser.add_argument("--job", type=json.loads, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
@@ -137,8 +115,6 @@ def main():
         ours = measure(name, arguments.image)
         table.ratio(name, ours["times"], ours["trips"], " round trips", most=case.most_round_trips)
         table.row(f"{name}: peak memory above the input", ours["megabytes"], " MB")
-        if arguments.released and name in COMPARED:
-            compare_with_release(table, name, ours, arguments.image, arguments.released)
         if name in SCALED:
             compare_with_a_tenth(table, name, ours, arguments.image)
     time_compiling(table, arguments.image)

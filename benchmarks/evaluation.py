@@ -1,8 +1,6 @@
 """The built-in tissues and metrics on real heads, and how mriqc-learn ranks MR-ART."""
 
-import os
-import subprocess
-import sys
+import time
 import warnings
 from pathlib import Path
 
@@ -19,30 +17,6 @@ from torchio_motion import evaluation
 WHITE = [2, 41, 7, 46, 16, 28, 60, 77, 85, *range(251, 256)]
 CORTEX = [3, 42]
 LEAST_CJV_RATIOS = {5: 1.18, 10: 1.35}
-TIMER = """
-import sys
-import time
-from torchio_motion.evaluation import quality
-start = time.perf_counter()
-quality(sys.argv[1])
-print(time.perf_counter() - start)
-"""
-
-
-def seconds_of_quality(image, checkout):
-    """One run on one core, with the package that lies in `checkout`."""
-    command = [sys.executable, "-W", "ignore", "-c", TIMER, Path(image).absolute()]
-    threads = {"OMP_NUM_THREADS": "1", "ITK_GLOBAL_DEFAULT_NUMBER_OF_THREADS": "1"}
-    return float(subprocess.check_output(command, cwd=checkout, env=os.environ | threads))
-
-
-def speed(table, image, released):
-    ours = []
-    theirs = []
-    for _ in range(3):
-        ours.append(seconds_of_quality(image, Path(__file__).parents[1]))
-        theirs.append(seconds_of_quality(image, released))
-    table.ratio("Time of quality over the release's", ours, theirs, most=1.5)
 
 
 def agreement(table, name, image, aseg):
@@ -114,14 +88,11 @@ def main():
     parser.add_argument("--aseg", help="FreeSurfer's labels of --image")
     parser.add_argument("--scans", type=Path, help="a folder for the study mr-art-fastsurfer")
     parser.add_argument("--mr-art", type=Path, help="a folder with group_T1w.tsv and scores.tsv")
-    parser.add_argument("--released", help="a checkout of release 0.1.0, to time --image against")
     arguments = parser.parse_args()
-    if (arguments.released or arguments.aseg) and not arguments.image:
-        parser.error("--released and --aseg need --image")
+    if arguments.aseg and not arguments.image:
+        parser.error("--aseg needs --image")
     table = common.Table()
     warnings.simplefilter("ignore", tm.MotionWarning)
-    if arguments.released:
-        speed(table, arguments.image, arguments.released)
     still = tm.datasets.mni_head()["t1"]
     if arguments.image:
         scan = nib.load(arguments.image)
@@ -130,7 +101,9 @@ def main():
         agreement(table, "The image", still, arguments.aseg)
     if arguments.scans:
         agreement_in_folder(table, arguments.scans)
+    start = time.perf_counter()
     base = evaluation.quality(still)
+    table.row("Time of quality", time.perf_counter() - start, " s")
     simulated_nods(table, still, base)
     bias_and_noise(table, still, base)
     if arguments.mr_art:

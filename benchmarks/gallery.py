@@ -1,10 +1,12 @@
 """Draw the pictures of docs/gallery.md on a real head.
 
 The page is the only source of the calls. Each of its code blocks that is followed by a picture
-sets `scans`, a dictionary of transforms, and the picture gets a column for each of them.
+sets `scans`, a dictionary of transforms, and the picture gets a column for each of them. The
+picture of clinical scans has an input of its own in each column.
 """
 
 import argparse
+import dataclasses
 import io
 import re
 from pathlib import Path
@@ -25,6 +27,7 @@ BLOCK_AND_PICTURE = re.compile(r"```python\n(.*?)```\s*(?:!\[[^\]]*\]\(([^)]+)\)
 SHAPE = (192, 256, 256)
 SLICE_THICKNESS = 4  # voxels, for the 2-D sequences
 SEED = 1
+CLINICAL = "gallery-clinical"
 PANEL_WIDTH = 2.6  # inches
 TRACE_HEIGHT = 0.24  # of the panel's width
 DPI = 100
@@ -69,19 +72,36 @@ def in_thick_slices(still):
     return Volume(slices, still.affine @ to_thin)
 
 
-def draw(head, scans):
-    frame_height = Closeup.of(head.data, head.grid).height
+def canonical(path, *more):
+    stored = as_volume(path)
+    image = tio.ScalarImage(tensor=stored.tensor(), affine=stored.affine)
+    return as_volume(tio.Compose([tio.ToCanonical(), *more])(image))
+
+
+def in_full_range(closeup):
+    """A window for any contrast, where the usual one suits the tissues of a T1-weighted head."""
+    top = np.percentile(closeup.still, 99)
+    return dataclasses.replace(
+        closeup, grey=0, white=closeup.white * top, still=closeup.still / top
+    )
+
+
+def draw(inputs, scans):
+    frame_height = max(Closeup.of(each.data, each.grid).height for each in inputs)
     heights = [TRACE_HEIGHT, frame_height, 1, frame_height]
     figure = new_figure(PANEL_WIDTH * len(scans), PANEL_WIDTH * sum(heights) + 0.3)
     figure.set_layout_engine(None)
     margins = {"left": 0.005, "right": 0.995, "bottom": 0.005, "top": 0.965}
     margins |= {"wspace": 0.03, "hspace": 0.02}
     panels = figure.subplots(4, len(scans), height_ratios=heights, gridspec_kw=margins)
-    for column, (name, transform) in zip(panels.T, scans.items(), strict=True):
+    for column, head, (name, transform) in zip(panels.T, inputs, scans.items(), strict=True):
         print(f"  {name}", flush=True)
         drawn = transform.draw(head.tensor(), head.affine, SEED)
-        still = in_thick_slices(head) if drawn.acquisition.sequence in ("gre2d", "tse") else head
+        is_thin = head.data.shape == SHAPE and drawn.acquisition.sequence in ("gre2d", "tse")
+        still = in_thick_slices(head) if is_thin else head
         closeup = Closeup.of(still.data, still.grid)
+        if head.data.shape != SHAPE:
+            closeup = in_full_range(closeup)
         moved = drawn.apply_to(still.tensor(), still.affine)[0].numpy()
         heading, whole, detail, difference = column
         heading.set_title(name, fontsize=13)
@@ -115,16 +135,16 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("image", help="a still T1-weighted scan of a whole head, at 1 mm")
     parser.add_argument("--only", nargs="+", metavar="NAME", help="such as gallery-nods")
+    parser.add_argument("--clinical", nargs=3, metavar=("T2W", "FLAIR", "ABDOMEN"), required=True)
     arguments = parser.parse_args()
-    stored = as_volume(arguments.image)
-    image = tio.ScalarImage(tensor=stored.tensor(), affine=stored.affine)
-    to_mr_art = tio.Compose([tio.ToCanonical(), tio.CropOrPad(SHAPE)])
-    still = as_volume(to_mr_art(image))
+    head = canonical(arguments.image, tio.CropOrPad(SHAPE))
+    clinical = [canonical(path) for path in arguments.clinical]
     matplotlib.style.use("dark_background")
     for path, scans in pictures():
         if arguments.only is None or path.stem in arguments.only:
             print(path.name, flush=True)
-            save_small(draw(still, scans), path)
+            inputs = clinical if path.stem == CLINICAL else [head] * len(scans)
+            save_small(draw(inputs, scans), path)
 
 
 if __name__ == "__main__":

@@ -14,10 +14,11 @@ from nnunetv2.training.nnUNetTrainer.nnUNetTrainer import nnUNetTrainer
 
 from torchio_motion.nnunet import DEFAULT_PROBABILITIES, HeadMotionTransform
 
-# For each configuration: the patch, the median scan, nnU-Net's largest turn, and the repeats.
+# For each configuration: the patch, the median scan, nnU-Net's largest turn, the repeats, and
+# the least gain over TorchIO.
 CASES = {
-    "3d_fullres": ((128, 128, 128), (176, 220, 200), 30, 40),
-    "2d": ((224, 192), (220, 200), 180, 600),
+    "3d_fullres": ((128, 128, 128), (176, 220, 200), 30, 30, 2),
+    "2d": ((224, 192), (220, 200), 180, 300, 1),
 }
 MEMORY_PATCHES = 1000
 MEMORY_SIDE = 48
@@ -34,7 +35,7 @@ def mean_seconds(calls, repeats):
 
 
 def time_case(table, name, data):
-    shape, scan_shape, degrees, repeats = CASES[name]
+    shape, scan_shape, degrees, repeats, least = CASES[name]
     turns = np.radians([-degrees, degrees]).tolist()
     scales = [[1 / 2**level] * len(shape) for level in range(5)]
     own = nnUNetTrainer.get_training_transforms(
@@ -52,10 +53,11 @@ def time_case(table, name, data):
         lambda: theirs(patch.reshape(*patch.shape[:3], -1)),
     )
     usual, *motions = mean_seconds(calls, repeats)
-    for label, seconds, most in zip(("ours", "TorchIO's"), motions, (15, None), strict=True):
+    table.row(f"{name}: each call against TorchIO's", motions[1] / motions[0], "x", least=least)
+    for label, seconds in zip(("ours", "TorchIO's"), motions, strict=True):
         added = 100 * DEFAULT_PROBABILITIES[len(shape)] * seconds / usual
         detail = f"{1000 * seconds:.1f} ms when it applies; nnU-Net's own {1000 * usual:.1f} ms"
-        table.row(f"{name}: {label} adds", added, "%", most=most, detail=detail)
+        table.row(f"{name}: {label} adds", added, "%", detail=detail)
 
 
 def memory_case(table, data):

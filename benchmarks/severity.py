@@ -8,12 +8,12 @@ contrast is synthetic: the brain's intensities are mapped to bright CSF and dark
 from pathlib import Path
 
 import common
+import nibabel as nib
 import numpy as np
 import torch
 from scipy import ndimage
 
 import torchio_motion as tm
-from torchio_motion._core.volumes import as_volume
 from torchio_motion.transforms.drawing.severity import error_of, relative_error
 
 SEVERITIES = (0.2, 0.5, 0.8)
@@ -71,8 +71,9 @@ def with_noise(data):
 
 
 def first_volume(path):
-    volume = as_volume(path)
-    return volume.tensor()[:1], volume.affine
+    image = nib.load(path)
+    voxels = image.get_fdata(dtype=np.float32).reshape(*image.shape[:3], -1)
+    return torch.tensor(voxels[None, ..., 0]), image.affine
 
 
 def add_hits(table, name, kind, data, affine, draws):

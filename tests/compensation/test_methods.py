@@ -109,6 +109,7 @@ def test_a_gate_waits_out_a_nod():
     assert tm.compensation_report(*GRID, tm.motion.nod([9.02]), scan, gate).residual_motion > 0
 
 
+@pytest.mark.slow
 def test_gating_local_motion():
     data = noise(1, 1, 32, 32)
     local = tm.Deformation((0, 2, 0), tm.motion.semi_periodic(900))

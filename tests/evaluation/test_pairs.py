@@ -23,6 +23,7 @@ def not_blank(voxels):
     return voxels > 0.5
 
 
+@pytest.mark.slow
 def test_filled_zeros_do_not_improve_the_metrics(head):
     data, affine = head
     still = nifti(data[0], affine)
@@ -81,6 +82,7 @@ def test_registration_does_not_damp_the_ripple(labels):
     assert found == pytest.approx(40, rel=0.08)
 
 
+@pytest.mark.slow
 def test_the_still_masks_give_equal_scans_equal_metrics(head):
     data, affine = head
     still = nifti(data[0], affine)

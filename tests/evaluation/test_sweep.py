@@ -88,6 +88,7 @@ def test_ghosts_in_the_stripped_air_do_not_count(image):
 
 
 @pytest.mark.filterwarnings("ignore::torchio_motion.MotionWarning")
+@pytest.mark.slow
 def test_the_still_masks_can_serve_every_scan(image):
     nods = tm.NodMotion(5, nod_duration=10)
     table = ev.sweep(image, band, [nods], quality=True, masks="reference")

@@ -135,6 +135,7 @@ def test_a_folder_serves_as_a_reference_image(tmp_path):
     np.testing.assert_allclose(carried.matrices(), expected.matrices(), atol=1e-4)
 
 
+@pytest.mark.slow
 def test_evaluate_measures_two_series_as_it_does_their_nifti_files(run, head, tmp_path):
     data, affine = head
     still = np.rint(data[0].numpy() / float(data.max()) * 1000)

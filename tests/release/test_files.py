@@ -92,6 +92,7 @@ def test_the_evaluation_keeps_its_keys(head, tmp_path, capsys):
         ({"compensation": tm.Gating(50)}, 1),
         ({"scan_shape": (30, 40, 24)}, 2),
         ({"nan_as_empty": True}, 2),
+        ({"tolerance": 0.01}, 3),
         ({"compensation": tm.ProspectiveCorrection(poses=cases.trace())}, 2),
         ({"acquisition": tm.Acquisition(sequence="tse3d", echo_train=40)}, 2),
     ],
@@ -108,7 +109,7 @@ def test_every_argument_that_a_release_lacks_raises_the_version():
     arguments = surface["public"]["torchio_motion"]["members"]["TrajectoryMotion"]["arguments"]
     released = {argument["name"] for argument in arguments} | set(arguments[-1]["keys"])
     for name in set(sidecars._replayed(tm.TrajectoryMotion)) - released:
-        assert sidecars._lowest_version({name: None}) > 2, name
+        assert sidecars._LATER_ARGUMENTS[name] > 2, name
 
 
 def test_a_later_record_is_refused_for_its_version_and_not_for_its_keys():

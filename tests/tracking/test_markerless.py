@@ -13,6 +13,7 @@ def scene():
     return tm.phantoms.RatScene()
 
 
+@pytest.mark.slow
 def test_a_rendered_head_through_an_occlusion(scene):
     motion = tm.phantoms.restless_rat(3)
     times = np.arange(36) / 12

@@ -244,3 +244,11 @@ def test_the_preview_shows_a_stack_in_its_own_plane():
     shapes = [axes.images[0].get_array().shape for axes in figure.axes if axes.images]
     assert len(shapes) == 2
     assert min(min(shape) for shape in shapes) > 30
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_drawn_protocol_states_its_duration(seed):
+    data, affine = stack()
+    drawn = tm.RandomHeadMotion(0).draw(data, affine, seed)
+    last_line = drawn.acquisition.plane_times(affine, data.shape).max()
+    assert 0.5 < last_line / drawn.acquisition.known_duration <= 1

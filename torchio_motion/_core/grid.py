@@ -35,43 +35,50 @@ class Grid:
             raise ImageError(
                 f"shape must be (I, J, K) or (C, I, J, K) with no empty axis, not {tuple(shape)}"
             )
-        if np.abs(matrix[3] - (0, 0, 0, 1)).max() > _LAST_ROW_TOLERANCE:
-            raise ImageError(f"affine must end in the row 0 0 0 1, not {matrix[3].tolist()}")
-        axes, signs = _orientation(matrix[:3, :3].tobytes())
-        return cls(matrix, tuple(int(size) for size in shape[-3:]), axes, signs)
+        return _grid(matrix.tobytes(), tuple(int(size) for size in shape[-3:]))
 
-    @property
+    @functools.cached_property
     def spacing(self) -> Array:
         """Voxel size in mm along each voxel axis."""
-        spacing: Array = np.linalg.norm(self.affine[:3, :3], axis=0)
-        return spacing
+        return _shared(np.linalg.norm(self.affine[:3, :3], axis=0))
 
-    @property
+    @functools.cached_property
     def center(self) -> Array:
         """The world position of voxel `(n - 1) / 2`."""
         middle_voxel = (np.array(self.shape) - 1) / 2
-        center: Array = self.affine[:3, :3] @ middle_voxel + self.affine[:3, 3]
-        return center
+        return _shared(self.affine[:3, :3] @ middle_voxel + self.affine[:3, 3])
 
-    @property
+    @functools.cached_property
     def extent(self) -> Array:
         """The field of view in mm along the axes nearest to R, A and S."""
-        return (self.spacing * self.shape)[list(self.axes)]
+        return _shared((self.spacing * self.shape)[list(self.axes)])
 
-    @property
+    @functools.cached_property
     def frame(self) -> Array:
         """The rotation whose columns are the image's own R, A and S, with any shear taken out."""
         columns = (self.affine[:3, :3] / self.spacing)[:, self.axes] * self.signs
         left, _, right = np.linalg.svd(columns)
-        rotation: Array = left @ right
-        return rotation
+        return _shared(left @ right)
 
     def sign(self, axis: int) -> int:
         """+1 if voxel `axis` runs towards R, A or S, otherwise -1."""
         return self.signs[self.axes.index(axis)]
 
 
-# One draw for a patch builds ten grids with the same axes, and a slice is simulated about as fast.
+def _shared(values: Array) -> Array:
+    values.flags.writeable = False
+    return values
+
+
+# One draw asks ten times for the same grid, and a slice is simulated about as fast.
+@functools.lru_cache(maxsize=16)
+def _grid(stored_affine: bytes, shape: tuple[int, ...]) -> Grid:
+    matrix = np.frombuffer(stored_affine).reshape(4, 4)
+    if np.abs(matrix[3] - (0, 0, 0, 1)).max() > _LAST_ROW_TOLERANCE:
+        raise ImageError(f"affine must end in the row 0 0 0 1, not {matrix[3].tolist()}")
+    return Grid(matrix, shape, *_orientation(matrix[:3, :3].tobytes()))
+
+
 @functools.lru_cache(maxsize=16)
 def _orientation(stored_axes: bytes) -> tuple[tuple[int, ...], tuple[int, ...]]:
     """A grid's `axes` and `signs`, from the bytes of its affine's upper left `(3, 3)`."""

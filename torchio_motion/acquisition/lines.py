@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -148,11 +149,18 @@ class Lines:
 
     def per_plane(self, values: Array) -> Array:
         """For each centred plane, the value at the central line of the nearest plane read."""
-        one_average = self.planes[: len(self.planes) // self.averages]
-        nearest = np.abs(np.arange(self.count)[:, None] - one_average).argmin(axis=1)
-        in_middle_average = nearest + len(one_average) * (self.averages // 2)
-        central: Array = values[in_middle_average, values.shape[1] // 2]
+        central: Array = values[self._nearest_rows, values.shape[1] // 2]
         return central
+
+    @cached_property
+    def _nearest_rows(self) -> Array:
+        """For each plane, the row of the middle average that reads the nearest one."""
+        one_average = self.planes[: len(self.planes) // self.averages]
+        if len(one_average) == self.count:
+            nearest = np.argsort(one_average)
+        else:
+            nearest = np.abs(np.arange(self.count)[:, None] - one_average).argmin(axis=1)
+        return np.asarray(nearest + len(one_average) * (self.averages // 2))
 
     def laid_out(self, values: Array) -> Array:
         """Values for each line as `(averages, count, columns, ...)`, NaN where none is read."""
@@ -174,6 +182,8 @@ def calibration_planes(acquisition: Undersampling, count: int) -> Array:
 def read_planes(acquisition: Undersampling, count: int) -> Array:
     """Return the planes, of `count`, that are read, in increasing order."""
     step = acquisition.acceleration
+    if step == 1 and not acquisition.calibration_lines:
+        return np.arange(first_plane(acquisition, count), count)
     through_centre = np.arange(count // 2 % step, count, step)
     planes = np.union1d(through_centre, calibration_planes(acquisition, count))
     kept: Array = planes[planes >= first_plane(acquisition, count)]

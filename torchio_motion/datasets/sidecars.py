@@ -39,7 +39,9 @@ _FORMAT_VERSION = 3
 # The keys that a replay needs and that version 1 lacks, each with the version that brought it.
 _LATER_KEYS = dict.fromkeys(
     ("series", "nan_as_empty", "scan_shape", "patch_position", "poses", "signal"), 2
-) | {"levels": 3}
+)
+# These count only as arguments of the transform itself. Gating has a tolerance of another kind.
+_LATER_ARGUMENTS = {"levels": 3, "tolerance": 3}
 _VOXEL_AXES: tuple[Direction, ...] = ("i", "j", "k")
 
 
@@ -102,9 +104,11 @@ def describe(
         arguments["nan_as_empty"] = True
     if scan.series is not None:
         entry["series"] = scan.series
-    entry["transform"] = {name: value for name, value in arguments.items() if value is not None}
+    stated = {name: value for name, value in arguments.items() if value is not None}
+    entry["transform"] = stated
     replayed = {key: entry[key] for key in ("series", "transform") if key in entry}
-    entry["version"] = _lowest_version(replayed)
+    by_argument = [_LATER_ARGUMENTS.get(name, 1) for name in stated]
+    entry["version"] = max(_lowest_version(replayed), *by_argument)
     return {KEY: entry}
 
 

@@ -39,9 +39,9 @@ class _Effort(NamedTuple):
 
 # The calibrations are those of `benchmarks/severity.py`. A volume is cut in two directions.
 _VOLUME = _Effort(6, 12, 0.85)
-_STACK = _Effort(12, 60, 0.88)
+_STACK = _Effort(10, 50, 0.88)
 _LOCAL = _Effort(12, 60, 0.97)
-_SLICE = _Effort(1, 24, 0.95)
+_SLICE = _Effort(1, 12, 1.0)
 # An error in quadrature shows in a magnitude image only where the object is dark.
 _QUADRATURE = 0.5
 # `C` is tabulated at zero and at these displacements, in units of the smallest voxel size.
@@ -50,10 +50,9 @@ _EDGE_WIDTH = 2  # voxels
 _GRAIN_WINDOW = range(-2, 3)  # voxels
 _COLUMNS = 16  # of each slice, from which the likeness of neighbours is measured
 # A sparse image has more than this share of its power above a quarter of the Nyquist frequency,
-# and holds its energy in less than this share of its voxels.
+# and holds its energy in less than this share of its voxels, or in more if it is finer still.
 _FINE_SHARE = 0.06
-_FILLED_SHARE = 0.25
-_IDENTITY = np.eye(4)
+_FILLED_SHARE = 0.06
 _ROUNDING = 1e-16  # a smaller squared error is none
 _TINY = 1e-30  # keeps a division finite in a blank image
 
@@ -111,6 +110,7 @@ class HarmModel:
         slices: The indices of the slices whose poses `error` needs. Without a `stack` there is one.
         points: `(M, 3)` world points on the image's edges, in mm.
         owners: For each point, its place in `slices`.
+        is_volume: Whether the image is neither a stack nor a slice, and moves rigidly.
     """
 
     def __init__(
@@ -145,6 +145,7 @@ class HarmModel:
         self.owners = np.zeros(len(voxels), int)
         self._axes, frequencies = phase_frame(encoding)
         self._calibration = effort.calibration
+        self.is_volume = effort is _VOLUME
 
         tables = [cut.table for cut in self._cuts if np.ptp(cut.slices)] or [
             0 * self._cuts[0].table
@@ -170,19 +171,22 @@ class HarmModel:
         """Whether the image is mostly fine detail on a dark ground, whose harm is underrated."""
         still = self._tables.still
         fine = np.abs(np.fft.fftfreq(len(still))) > 1 / 8
-        if still[fine].sum() < _FINE_SHARE:
+        fineness = still[fine].sum() / _FINE_SHARE
+        if fineness < 1:
             return False
         squares = np.square(self._cuts[0].slices, dtype=float)
-        return bool(squares.mean() ** 2 < _FILLED_SHARE * np.square(squares).mean())
+        return bool(
+            squares.mean() ** 2 < min(fineness, 4) * _FILLED_SHARE * np.square(squares).mean()
+        )
 
     def error(self, poses: Array) -> float:
         """The relative L2 error, given `(N, 4, 4)` world poses for the phase axis's FFT bins.
 
         A stack needs `(S, N, 4, 4)` poses, for each of `slices`.
         """
-        gaps = self._axes @ (poses - _IDENTITY)[..., :3, :]
         moves = np.empty((len(self.points), 3, len(self._tables.still)))
-        _displace(gaps.reshape(len(self.slices), -1, 3, 4), self.points, self.owners, moves)
+        by_slice = np.require(poses, float, ["C", "W"]).reshape(len(self.slices), -1, 4, 4)
+        _displace(by_slice, self._axes, self.points, self.owners, moves)
         return self._error(moves)
 
     def error_of_moves(self, moves: Array) -> float:
@@ -313,17 +317,21 @@ def _quantiles(weights: Array, count: int) -> tuple[Array, Array, Array]:
 
 
 @compiled_in_place
-def _displace(gaps: Array, points: Array, owners: Array, moves: Array) -> None:
-    """Fill `(M, 3, N)` moves, from the `(S, N, 3, 4)` poses less the identity."""
+def _displace(poses: Array, axes: Array, points: Array, owners: Array, moves: Array) -> None:
+    """Fill `(M, 3, N)` moves along the rows of `axes`, from `(S, N, 4, 4)` poses."""
     for point in range(len(points)):
         x = points[point, 0]
         y = points[point, 1]
         z = points[point, 2]
-        own = gaps[owners[point]]
-        for plane in range(len(own)):
+        own = poses[owners[point]]
+        for n in range(len(own)):
+            right = own[n, 0, 0] * x + own[n, 0, 1] * y + own[n, 0, 2] * z + own[n, 0, 3] - x
+            ahead = own[n, 1, 0] * x + own[n, 1, 1] * y + own[n, 1, 2] * z + own[n, 1, 3] - y
+            up = own[n, 2, 0] * x + own[n, 2, 1] * y + own[n, 2, 2] * z + own[n, 2, 3] - z
             for axis in range(3):
-                turn = own[plane, axis, 0] * x + own[plane, axis, 1] * y + own[plane, axis, 2] * z
-                moves[point, axis, plane] = turn + own[plane, axis, 3]
+                moves[point, axis, n] = (
+                    axes[axis, 0] * right + axes[axis, 1] * ahead + axes[axis, 2] * up
+                )
 
 
 @compiled_in_place

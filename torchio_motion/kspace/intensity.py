@@ -1,5 +1,6 @@
 """Voxels as the engine takes them."""
 
+import cmath
 import contextlib
 from collections.abc import Iterator
 
@@ -31,7 +32,7 @@ def as_image(data: object, *, keep_double: bool = False) -> torch.Tensor:
     if not keep_double or image.dtype not in (torch.float64, torch.complex128):
         image = image.to(torch.complex64 if image.is_complex() else torch.float32)
     # Any NaN or infinity reaches the sum, which is far cheaper than testing each voxel.
-    if not torch.isfinite(image.detach().sum()):
+    if not cmath.isfinite(image.detach().sum().item()):
         bad = int((~torch.isfinite(image)).sum())
         if bad:
             advice = "replace them first"

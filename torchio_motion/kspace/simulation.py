@@ -1,5 +1,6 @@
 """A motion, acquired by a sequence, gives an image."""
 
+import math
 from collections.abc import Sequence
 from typing import Unpack
 
@@ -19,7 +20,8 @@ from ._coils.reconstruction import reconstruct_from_images
 from ._coils.scanner import raw_data
 from ._operators.nufft import BACKENDS, Backend
 from ._operators.poses import replace_in_torch
-from ._sampler.planes import replace_planes, sample_planes
+from ._sampler.planes import plane_images, replace_planes
+from ._sampler.slices import SliceStack, replace_lines
 from .intensity import as_image, full_precision
 from .levels import Levels, LevelsLike, Tamed
 
@@ -151,16 +153,23 @@ def _needs_gradient(data: object) -> bool:
 
 @full_precision()
 def simulate_tamed(
-    tamed: Tamed, plan: ScanPlan, preserve_zeros: bool = False, backend: Backend = "auto"
+    tamed: Tamed,
+    plan: ScanPlan,
+    preserve_zeros: bool = False,
+    backend: Backend = "auto",
+    tolerance: float = 0,
 ) -> torch.Tensor:
-    """`simulate_plan`, for a `checked_image` on the plan's grid whose levels are known."""
+    """`simulate_plan`, for a `checked_image` on the plan's grid whose levels are known.
+
+    `tolerance` is a relative L2 error that rigid motion with one coil may have, to be faster.
+    """
     image = tamed.voxels
     checks.choice("backend", backend, BACKENDS)
     checks.flag("preserve_zeros", preserve_zeros)
     in_torch = _needs_gradient(image) or backend == "torch"
-    if _is_rigid_only(plan):
+    if _is_rigid_only(plan) and not has_slices(plan):
         compiled = image.is_cpu and backend == "auto" and not in_torch
-        moved = _replace_moved_planes(tamed, plan, None if compiled else backend)
+        moved = _replace_moved_planes(tamed, plan, None if compiled else backend, tolerance)
     elif in_torch:
         raise AcquisitionError(
             "gradients and the torch backend cover rigid motion with one coil and every plane read"
@@ -169,7 +178,11 @@ def simulate_tamed(
     else:
         if backend == "finufft":
             warn("FINUFFT covers rigid motion with one coil only, so this scan uses our sampler")
-        moved = _acquire_and_reconstruct(image.detach().cpu(), tamed.levels, plan).to(image.device)
+        on_cpu = image.detach().cpu()
+        if _is_rigid_only(plan):
+            moved = _replace_moved_lines(on_cpu, tamed.levels, plan, tolerance).to(image.device)
+        else:
+            moved = _acquire_and_reconstruct(on_cpu, tamed.levels, plan).to(image.device)
     moved = tamed.restored(moved)
     if not preserve_zeros:
         return moved
@@ -185,32 +198,95 @@ def _is_rigid_only(plan: ScanPlan) -> bool:
     one_coil = acquisition.coils == 1 and acquisition.sensitivities is None
     clean = not acquisition.snr and not acquisition.phase
     steady = plan.field_phases is None and plan.levels is None
-    return read_once and one_coil and clean and steady and not has_slices(plan)
+    return read_once and one_coil and clean and steady
 
 
-def _replace_moved_planes(tamed: Tamed, plan: ScanPlan, backend: Backend | None) -> torch.Tensor:
+def _replace_moved_planes(
+    tamed: Tamed, plan: ScanPlan, backend: Backend | None, tolerance: float
+) -> torch.Tensor:
     """The fast path. Without a `backend`, it runs on the CPU and outside autograd."""
     image = tamed.voxels
-    encoding = plan.encoding
     poses = in_storage_order(plan, plan.seen_poses)[np.argsort(row_bins(plan))]
+    encoding = plan.encoding
     if poses.shape[1] == 1:
-        # A plane that is read at one moment has no readout axis, so memory decides the order.
-        by_stride = tuple(sorted(range(3), key=lambda axis: -image.stride(axis + 1)))
-        encoding = Encoding.of(plan.grid, plan.acquisition.phase_encode, by_stride)
-    bins = np.flatnonzero(~pose_math.is_identity(poses).all(axis=1))
-    if not bins.size:
-        return image.clone()
+        encoding = _by_memory(image[0], encoding)
     if backend:
-        return replace_in_torch(tamed, encoding, bins, torch.tensor(poses[bins, :, None]), backend)
+        bins = np.flatnonzero(~pose_math.is_identity(poses).all(axis=1))
+        moved = torch.tensor(poses[bins, :, None])
+        return replace_in_torch(tamed, encoding, bins, moved, backend)
     result = np.empty_like(image.detach().numpy())
     for volume, levels, out in zip(image.detach(), tamed.levels, result, strict=True):
-        voxels = _without_background(volume, levels).numpy().transpose(encoding.axes)
-        samples = sample_planes(voxels, encoding, bins, poses[bins])
-        pedestal = levels.background - levels.floor
-        replace_planes(voxels, bins, samples, out.transpose(encoding.axes), pedestal)
-        if levels.floor:
-            out += np.float32(levels.floor)
+        _move_planes(volume, levels, encoding, poses, tolerance, out)
     return torch.from_numpy(result)
+
+
+@full_precision()
+def simulate_planes(
+    volume: torch.Tensor, levels: Levels, encoding: Encoding, poses: Array, tolerance: float
+) -> torch.Tensor:
+    """`simulate_tamed` without a plan, for an `(I, J, K)` volume on the CPU and one coil.
+
+    `poses` are the `(N, 4, 4)` world poses of the FFT bins along the encoding's phase axis.
+    """
+    out = np.empty_like(volume.numpy())
+    _move_planes(volume, levels, _by_memory(volume, encoding), poses[:, None], tolerance, out)
+    return torch.from_numpy(out)
+
+
+def _by_memory(volume: torch.Tensor, encoding: Encoding) -> Encoding:
+    """A plane that is read at one moment has no readout axis, so memory decides the order."""
+    strides = [volume.stride(axis) if volume.shape[axis] > 1 else math.inf for axis in range(3)]
+    order = sorted(range(3), key=strides.__getitem__, reverse=True)
+    return encoding.reordered(tuple(order))
+
+
+def _move_planes(
+    volume: torch.Tensor,
+    levels: Levels,
+    encoding: Encoding,
+    poses: Array,
+    tolerance: float,
+    out: Array,
+) -> None:
+    """Fill `(I, J, K)` voxels, given `(N, 1 or Q, 4, 4)` world poses for the FFT bins."""
+    bins = np.flatnonzero(~pose_math.is_identity(poses).all(axis=1))
+    if not bins.size:
+        out[...] = volume.numpy()
+        return
+    voxels = _without_background(volume, levels).numpy().transpose(encoding.axes)
+    samples = plane_images(voxels, encoding, bins, poses[bins], tolerance)
+    pedestal = levels.background - levels.floor
+    replace_planes(voxels, bins, samples, out.transpose(encoding.axes), pedestal)
+    if levels.floor:
+        out += np.float32(levels.floor)
+
+
+def _replace_moved_lines(
+    image: torch.Tensor, all_levels: Sequence[Levels], plan: ScanPlan, tolerance: float
+) -> torch.Tensor:
+    """The fast path for a stack of slices."""
+    encoding = plan.encoding
+    poses = in_storage_order(plan, plan.seen_poses)
+    moved = ~pose_math.is_identity(poses)
+    if not moved.any():
+        return image.clone()
+    numbers = np.full(moved.shape, -1)
+    numbers[moved] = np.arange(moved.sum())
+    extended = plan.acquisition.extend_stack
+    touched = moved.any(axis=0)
+    result = torch.empty_like(image)
+    for volume, levels, out in zip(image, all_levels, result, strict=True):
+        # Each slice lies in one piece of memory, as it is worked on.
+        slices = _without_background(volume, levels).permute(encoding.axes).swapaxes(0, 1)
+        voxels = slices.contiguous().numpy().swapaxes(0, 1)
+        stack = SliceStack(voxels, encoding, poses[moved], extended, tolerance)
+        scanned = np.empty_like(voxels)
+        replace_lines(stack, row_bins(plan), numbers, scanned, levels.background - levels.floor)
+        if levels.floor:
+            scanned += np.float32(levels.floor)
+        scanned[:, ~touched] = volume.numpy().transpose(encoding.axes)[:, ~touched]
+        out.permute(encoding.axes).copy_(torch.from_numpy(scanned))
+    return result
 
 
 def _without_background(volume: torch.Tensor, levels: Levels) -> torch.Tensor:

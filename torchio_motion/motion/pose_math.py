@@ -139,5 +139,6 @@ def turned(degrees: Array, vectors: Array) -> Array:
 
 def is_identity(matrices: Array) -> Array:
     """Which poses move nothing, up to rounding."""
-    still: Array = np.abs(matrices - np.eye(4)).max(axis=(-1, -2)) < 1e-9
+    gaps = (matrices - np.eye(4)).reshape(*matrices.shape[:-2], 16)
+    still: Array = np.einsum("...i,...i", gaps, gaps) < 1e-18
     return still

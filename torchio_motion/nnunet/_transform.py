@@ -14,9 +14,8 @@ from ..transforms.adapters.options import as_motion
 
 DEFAULT_RECIPE = "train"
 """The name of the recipe that is used unless you give another."""
-# By the number of dimensions. A batch holds two volumes or dozens of slices, and nnU-Net's own
-# augmentation of a slice is very cheap. These keep the added time under 15% of that augmentation's.
-DEFAULT_PROBABILITIES = {2: 0.025, 3: 0.08}
+# nnU-Net gives its own strong augmentations, such as rotation and blur, the same chance.
+DEFAULT_PROBABILITIES = {2: 0.2, 3: 0.2}
 """The default chance that a patch moves, by its number of spatial dimensions."""
 _SEED_LIMIT = 2**31
 

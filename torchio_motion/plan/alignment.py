@@ -14,6 +14,7 @@ a grid gets the same pose and the simulation stays linear up to its magnitude.
 
 import functools
 import itertools
+import math
 from collections import Counter
 
 import numpy as np
@@ -41,12 +42,13 @@ _SPHERE = np.concatenate([_CORNERS, np.eye(3), -np.eye(3)])
 _SHIFTING = np.tile(np.eye(3), (len(_SPHERE), 1))
 
 
-def apparent_pose(encoding: Encoding, poses: Array) -> Array:
+def apparent_pose(encoding: Encoding, poses: Array, *, planes: int | None = None) -> Array:
     """Find the constant pose whose removal aligns a corrupted image with the still one.
 
     Args:
         encoding: It gives the grid and the phase axis.
         poses: `(N, 4, 4)` world poses, one for each FFT bin of the phase axis.
+        planes: How many central planes to judge by, which is faster. The default is all.
 
     Returns:
         A `(4, 4)` world pose.
@@ -55,7 +57,7 @@ def apparent_pose(encoding: Encoding, poses: Array) -> Array:
     if (rounded == rounded[0]).all():
         return np.array(poses[0])
     points, radius = _ellipsoid(encoding)
-    best = _optimum(encoding, poses, points, radius)
+    best = _optimum(encoding, poses, points, radius, planes)
     held = _held_poses(rounded)
     if len(held):
         gaps = pose_math.apply(held - best, points + encoding.grid.center)
@@ -66,7 +68,7 @@ def apparent_pose(encoding: Encoding, poses: Array) -> Array:
 
 
 # A draw asks several times about the same encoding.
-@functools.lru_cache(maxsize=1)
+@functools.lru_cache(maxsize=16)
 def phase_frame(encoding: Encoding) -> tuple[Array, Array]:
     """Describe the phase axis in the world.
 
@@ -82,7 +84,7 @@ def phase_frame(encoding: Encoding) -> tuple[Array, Array]:
     return axes, encoding.frequencies(0) * voxels_per_mm
 
 
-@functools.lru_cache(maxsize=1)
+@functools.lru_cache(maxsize=16)
 def _ellipsoid(encoding: Encoding) -> tuple[Array, float]:
     """`(M, 3)` points on a head, in mm from the image's centre, and its largest radius."""
     radii = np.minimum(_HEAD_SHARE * encoding.grid.extent, _HEAD_RADIUS)
@@ -91,13 +93,17 @@ def _ellipsoid(encoding: Encoding) -> tuple[Array, float]:
 
 def _held_poses(poses: Array) -> Array:
     """The `(M, 4, 4)` poses that each fill a large share of the scan."""
+    if len(np.unique(poses.sum(axis=(1, 2)))) > (1 - _HELD_SHARE) * len(poses) + 1:
+        return np.empty((0, 4, 4))
     # Adding zero turns -0.0 into 0.0, so that equal poses have equal bytes.
     counts = Counter(pose.tobytes() for pose in poses + 0.0)
     held = [pose for pose, count in counts.items() if count >= _HELD_SHARE * len(poses)]
     return np.frombuffer(b"".join(held), poses.dtype).reshape(-1, 4, 4)
 
 
-def _optimum(encoding: Encoding, poses: Array, points: Array, radius: float) -> Array:
+def _optimum(
+    encoding: Encoding, poses: Array, points: Array, radius: float, planes: int | None
+) -> Array:
     """The world pose of greatest correlation, for `(M, 3)` points in mm from the image's centre."""
     axes, frequencies = phase_frame(encoding)
     # Work about the centre, where rotation and translation are least entangled.
@@ -105,11 +111,26 @@ def _optimum(encoding: Encoding, poses: Array, points: Array, radius: float) -> 
     from_world = pose_math.inverse(to_world)
     centred = from_world @ pose_math.after(poses, to_world)
     voxel_size = sorted(encoding.grid.spacing)[1]
-    model = _Mismatch(centred, frequencies, points @ axes.T, radius, voxel_size)
+    kept = np.argsort(np.abs(frequencies))[:planes] if planes else slice(None)
+    model = _Mismatch(centred[kept], frequencies[kept], points @ axes.T, radius, voxel_size)
     guesses = centred[encoding.bins((_STARTS * len(poses)).astype(int))]
     start = model.best_of(pose_math.inverse(guesses))
     best: Array = to_world @ pose_math.inverse(model.refine(start)) @ from_world
     return best
+
+
+def _turn(x: float, y: float, z: float) -> Array:
+    """The matrix of one rotation vector, for which NumPy's calls would take ten times as long."""
+    angle = math.hypot(x, y, z)
+    a = math.sin(angle) / angle if angle else 1.0
+    b = 2 * (math.sin(angle / 2) / angle) ** 2 if angle else 0.5
+    return np.array(
+        [
+            [1 - b * (y * y + z * z), b * x * y - a * z, b * x * z + a * y],
+            [b * x * y + a * z, 1 - b * (x * x + z * z), b * y * z - a * x],
+            [b * x * z - a * y, b * y * z + a * x, 1 - b * (x * x + y * y)],
+        ]
+    )
 
 
 class _Mismatch:
@@ -151,7 +172,7 @@ class _Mismatch:
         influence = np.hstack([turning, _SHIFTING])
 
         def objective(change: Array) -> tuple[float, Array]:
-            turn = pose_math.from_rotation_vectors(change[:3] / self._radius)
+            turn = _turn(*(change[:3] / self._radius).tolist())
             cost, forces = self._evaluate(levers @ turn.T + change[3:])
             return cost, forces.ravel() @ influence
 

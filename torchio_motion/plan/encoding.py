@@ -1,5 +1,6 @@
 """The engine's view of a grid: axes ordered (phase, outer, inner), frequencies in FFT order."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from .._core.checks import Array
 from .._core.grid import Grid
 from ..acquisition.directions import Direction, voxel_direction
+from ..motion import pose_math
 
 __all__ = ["BAND_LIMIT", "Encoding", "kept_beyond_band"]
 
@@ -36,9 +38,11 @@ class Encoding:
         cls, grid: Grid, phase_encode: Direction, others: tuple[int, ...] = (0, 1, 2)
     ) -> "Encoding":
         """Put the phase axis first and the rest in the order of `others`."""
-        phase, sign = voxel_direction(phase_encode, grid)
-        rest = [axis for axis in others if axis != phase]
-        return cls(grid, (phase, *rest), (sign, *(grid.sign(axis) for axis in rest)))
+        return _encoding(grid, *voxel_direction(phase_encode, grid), tuple(others))
+
+    def reordered(self, others: tuple[int, ...]) -> "Encoding":
+        """The same phase axis, with the rest in the order of `others`."""
+        return _encoding(self.grid, self.axes[0], self.signs[0], others)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -72,7 +76,18 @@ class Encoding:
 
     def in_voxels(self, poses: Array) -> Array:
         """World movements as movements of voxel indices."""
-        return np.asarray(np.linalg.inv(self.affine) @ poses @ self.affine)
+        return np.asarray(self._to_voxels @ pose_math.after(poses, self.affine))
+
+    @functools.cached_property
+    def _to_voxels(self) -> Array:
+        return np.linalg.inv(self.affine)
+
+
+@functools.lru_cache(maxsize=32)
+def _encoding(grid: Grid, phase: int, sign: int, others: tuple[int, ...]) -> Encoding:
+    """The same object each time, under which all that follows from it is cached too."""
+    rest = [axis for axis in others if axis != phase]
+    return Encoding(grid, (phase, *rest), (sign, *(grid.sign(axis) for axis in rest)))
 
 
 def kept_beyond_band(poses: Array) -> Array:

@@ -149,6 +149,7 @@ def test_statistics_on_the_real_table(shared, tmp_path):
     np.testing.assert_allclose(ripple[columns], published, atol=0.5)
 
 
+@pytest.mark.slow
 def test_stored_labels_serve_only_the_real_scans(flat, tmp_path, capsys):
     out = tmp_path / "out"
     shipped = (ROOT / "datasets" / "mr-art-fastsurfer.toml").read_text()

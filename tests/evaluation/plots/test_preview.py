@@ -50,6 +50,6 @@ def test_the_command(tmp_path, capsys):
     image = str(save(tmp_path / "t1.nii", *head_image(4)))
     output = tmp_path / "draws.svg"
     assert main(["preview", image, "--draws", "2", "--output", str(output)]) == 0
-    assert output.read_text().count("Severity") == 2
+    assert output.read_text("utf-8").count("Severity") == 2
     assert main(["preview", image, "--recipe", "trian"]) == 1
     assert "nearest valid key is 'train'" in capsys.readouterr().err

@@ -91,6 +91,7 @@ def test_noise_raises_cjv_steadily():
     assert np.all(np.diff(values) > 0.03)
 
 
+@pytest.mark.slow
 def test_ripple_stays_in_white_matter_and_counts_in_full():
     """The MAD of a sine of amplitude `a` is `a sin(pi / 4)`."""
     white = template().wm.data[0].numpy()
@@ -133,6 +134,7 @@ def test_a_label_map_gets_a_warning():
         ev.segment_tissues(as_image(labels))
 
 
+@pytest.mark.slow
 def test_a_brain_that_is_cut_off_gets_a_warning():
     with pytest.warns(tm.MotionWarning, match="cut off: the field of view ends"):
         ev.segment_tissues(as_image(voxels()[:, :, :55]))
@@ -141,6 +143,7 @@ def test_a_brain_that_is_cut_off_gets_a_warning():
         ev.segment_tissues(as_image(voxels() * (y + z < 0.3)))
 
 
+@pytest.mark.slow
 def test_a_brain_that_is_lost_in_noise_gets_a_warning():
     with pytest.warns(tm.MotionWarning, match="noise"):
         ev.segment_tissues(as_image(with_noise(voxels(), 0.25)))

@@ -137,7 +137,7 @@ class ForwardModel:
 
     def _volume_at(self, sampler: Sampler, pose: int) -> Array:
         bins = np.arange(self._shape[0])
-        image = planes_from(sampler, bins, np.full((len(bins), 1), pose), self._shape)
+        image = planes_from(sampler.sample, bins, np.full((len(bins), 1), pose), self._shape)
         fft_in_place(image, (0, 1, 2), inverse=True)
         return image
 

@@ -22,12 +22,15 @@ class Layout(NamedTuple):
         strides: Floats from one grid point to the next, along the first two axes.
         halved: Whether the image is real, so that only half of the inner axis is stored.
         stacked: Whether the first axis counts separate 2-D spectra.
+        paired: If not 0, the number of halved layers, which are then complex. The first is the
+            conjugate of the last, and so on.
     """
 
     periods: tuple[int, int, int]
     strides: tuple[int, int]
     halved: bool
     stacked: bool
+    paired: int
 
 
 class SpectrumLines(NamedTuple):

@@ -65,6 +65,10 @@ class VolumeSampler:
         """`(lines, shifts, R)` samples, on this thread."""
         return self.spectrum.sample_lines(self._geometry(lines), out)
 
+    def profiles(self, lines: LineSet, out: Array) -> None:
+        """Write the inverse FFT of `sample` along each line."""
+        self.spectrum.profiles(self._geometry(lines), out)
+
     def add(self, lines: LineSet, samples: Array) -> None:
         """The adjoint of `sample`."""
         self.spectrum.add_lines(self._geometry(lines), samples)

@@ -5,6 +5,9 @@ which two thin matrix products make faster than an FFT. Volumes are `(P, Q, R)` 
 axis first, worked on in slabs that fit the cache.
 """
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 import scipy.fft
 import torch
@@ -12,15 +15,23 @@ import torch
 from ..._core.checks import Array
 from ...plan.encoding import Encoding, kept_beyond_band
 from .geometry import SpectrumLines
-from .lines import LineSet, Sampler, VolumeSampler, source_rows, table_of
+from .lines import LineSet, VolumeSampler, source_rows, table_of
 from .pointwise import phase_factors
+from .profiles import profile_length
 from .spectrum import Spectrum, layer_slabs
 from .workers import GROUP, compact, fft_in_place, fft_planes, in_threads, slabs
 
 # Voxels. Headers keep their axes in single precision, so a turn about one is never quite pure.
 _NEGLIGIBLE = 1e-3
-_SAMPLES_TOGETHER = 1 << 17
+_SAMPLES_TOGETHER = 1 << 16
 _LOW_RANK_PLANES = 40
+
+
+class _Planes(NamedTuple):
+    """`(M, Q, R)` values, and those of the axes 1 and 2 along which they are in k-space."""
+
+    values: Array
+    encoded: tuple[int, ...]
 
 
 def sample_planes(volume: Array, encoding: Encoding, bins: Array, poses: Array) -> Array:
@@ -32,27 +43,52 @@ def sample_planes(volume: Array, encoding: Encoding, bins: Array, poses: Array) 
         bins: The `(M,)` FFT bins along P.
         poses: `(M, 1 or Q, 4, 4)` world poses: one for each plane, or one for each of its lines.
     """
+    values, encoded = _moved_planes(volume, encoding, bins, poses, tolerance=0)
+    fft_planes(values, tuple({1, 2} - set(encoded)))
+    return values
+
+
+def plane_images(
+    volume: Array, encoding: Encoding, bins: Array, poses: Array, tolerance: float
+) -> Array:
+    """The inverse FFT of each of `sample_planes`, within a relative L2 error if that is faster."""
+    values, encoded = _moved_planes(volume, encoding, bins, poses, tolerance)
+    fft_planes(values, encoded, inverse=True)
+    return values
+
+
+def _moved_planes(
+    volume: Array, encoding: Encoding, bins: Array, poses: Array, tolerance: float
+) -> _Planes:
     moves = encoding.in_voxels(poses)
     turning = np.abs(moves[..., :3, :3] - np.eye(3)).max(axis=(0, 1))
     if turning.max() < 1e-9:
-        return _shifted(volume, encoding, bins, moves)
+        return _Planes(_shifted(volume, encoding, bins, moves), (1, 2))
+    rows = source_rows(moves.reshape(-1, 4, 4), np.array(volume.shape) // 2)
     largest = turning * max(volume.shape) / 2
     for axis in range(3) if poses.shape[1] == 1 else ():
         if max(largest[axis].max(), largest[:, axis].max()) < _NEGLIGIBLE:
-            return _turned_about(axis, volume, encoding, bins, poses[:, 0])
-    sampler = VolumeSampler(Spectrum.of(volume), encoding, poses.reshape(-1, 4, 4))
-    numbers = np.arange(poses[..., 0, 0].size).reshape(poses.shape[:2])
-    return planes_from(sampler, bins, numbers, volume.shape)
+            turns = _Turns(axis, rows, kept_beyond_band(poses[:, 0]), moves[:, 0, axis, 3])
+            return _turned_about(turns, volume, encoding, bins, tolerance)
+    length = profile_length(rows, volume, False, tolerance)
+    spectrum = Spectrum.of(volume, profile_length=length)
+    sampler = VolumeSampler(spectrum, encoding, poses.reshape(-1, 4, 4))
+    numbers = np.arange(len(rows)).reshape(poses.shape[:2])
+    if length:
+        return _Planes(planes_from(sampler.profiles, bins, numbers, volume.shape), (1,))
+    return _Planes(planes_from(sampler.sample, bins, numbers, volume.shape), (1, 2))
 
 
-def planes_from(sampler: Sampler, bins: Array, poses: Array, shape: tuple[int, ...]) -> Array:
+def planes_from(
+    read: Callable[[LineSet, Array], object], bins: Array, poses: Array, shape: tuple[int, ...]
+) -> Array:
     """`(M, Q, R)` planes of a volume of this shape, given `(M, 1 or Q)` numbers of poses."""
     _, columns, points = shape
     samples = np.empty((len(bins), columns, points), np.complex64)
 
     def sample(piece: slice) -> None:
         lines = LineSet.of_planes(bins[piece], poses[piece], columns)
-        sampler.sample(lines, samples[piece].reshape(-1, 1, points))
+        read(lines, samples[piece].reshape(-1, 1, points))
 
     in_threads(sample, slabs(len(bins), columns * points, _SAMPLES_TOGETHER))
     return samples
@@ -70,27 +106,46 @@ def _shifted(volume: Array, encoding: Encoding, bins: Array, moves: Array) -> Ar
     return samples
 
 
-def _turned_about(axis: int, volume: Array, encoding: Encoding, bins: Array, poses: Array) -> Array:
-    """Rotation about one voxel axis, which needs only the 2-D spectra of the layers across it."""
-    moves = encoding.in_voxels(poses)
+class _Turns(NamedTuple):
+    """Rotations about one voxel axis, one for each of `M` planes.
+
+    Attributes:
+        axis: That axis.
+        rows: As for `SpectrumLines`.
+        beyond: Likewise.
+        shifts: The voxels along the axis by which each plane is displaced.
+    """
+
+    axis: int
+    rows: Array
+    beyond: Array
+    shifts: Array
+
+
+def _turned_about(
+    turns: _Turns, volume: Array, encoding: Encoding, bins: Array, tolerance: float
+) -> _Planes:
+    """This needs only the 2-D spectra of the layers across the axis."""
+    axis = turns.axis
     order = [axis, *(other for other in range(3) if other != axis)]
-    middle = np.array(volume.shape) // 2
-    rows = source_rows(moves, middle)[:, order][:, :, [*order, 3]]
-    beyond = kept_beyond_band(poses)
+    rows = turns.rows[:, order][:, :, [*order, 3]]
+    encoded: tuple[int, ...] = ()
     if axis == 0:
         samples = phase_transform(volume, bins)
-        _turn_planes(samples, encoding, rows, beyond)
+        _turn_planes(samples, encoding, rows, turns.beyond)
+        encoded = (1, 2)
     else:
         samples = np.empty((len(bins), *volume.shape[1:]), np.complex64)
         table = table_of(np.arange(len(bins)), 0, encoding.frequencies(0)[bins], 0)
-        along = encoding.frequencies(order[2])
+        lines = SpectrumLines(rows, turns.beyond, table, encoding.frequencies(order[2]))
         by_layer = samples if axis == 1 else samples.swapaxes(1, 2)
-        _turn_layers(volume.transpose(order), SpectrumLines(rows, beyond, table, along), by_layer)
-        fft_planes(samples, (axis,))
-    shifts = moves[:, axis, 3]
-    if np.abs(shifts).max() > 1e-7:
-        samples *= _wave(encoding.wave_vectors(bins)[axis] * shifts[:, None, None])
-    return samples
+        _turn_layers(volume.transpose(order), lines, by_layer, tolerance)
+    if np.abs(turns.shifts).max() > 1e-7 and volume.shape[axis] > 1:
+        if axis:
+            fft_planes(samples, (axis,))
+            encoded = (axis,)
+        samples *= _wave(encoding.wave_vectors(bins)[axis] * turns.shifts[:, None, None])
+    return _Planes(samples, encoded)
 
 
 def _turn_planes(planes: Array, encoding: Encoding, rows: Array, beyond: Array) -> None:
@@ -109,14 +164,16 @@ def _turn_planes(planes: Array, encoding: Encoding, rows: Array, beyond: Array) 
     in_threads(turn, layer_slabs(planes))
 
 
-def _turn_layers(layers: Array, lines: SpectrumLines, out: Array) -> None:
-    """Sample the same lines in the spectrum of every layer, into `(lines, layers, points)`."""
+def _turn_layers(layers: Array, lines: SpectrumLines, out: Array, tolerance: float) -> None:
+    """Take the profiles of the same lines in every layer, into `(lines, layers, points)`."""
+    length = profile_length(lines.rows, layers, True, tolerance)
 
     def turn(piece: slice) -> None:
-        spectrum = Spectrum.of(layers[piece], stacked=True, threaded=False)
-        each = np.arange(piece.stop - piece.start)
-        variants = table_of(each, 0, 0, each)
-        out[:, piece] = spectrum.sample_lines(lines._replace(variants=variants))
+        spectrum = Spectrum.of(layers[piece], stacked=True, profile_length=length, threaded=False)
+        for group in slabs(piece.stop - piece.start, len(out) * out.shape[2], GROUP):
+            each = np.arange(group.start, group.stop)
+            variants = table_of(each - group.start, 0, 0, each)
+            out[:, piece][:, group] = spectrum.profiles(lines._replace(variants=variants))
 
     in_threads(turn, layer_slabs(layers))
 
@@ -151,11 +208,11 @@ def phase_transform(volume: Array, bins: Array) -> Array:
 def replace_planes(
     volume: Array, bins: Array, samples: Array, out: Array, pedestal: float = 0
 ) -> None:
-    """Write to `out` the image whose k-space is `volume`'s but for `samples` on the sorted `bins`.
+    """Write to `out` the image whose k-space is `volume`'s but for the sorted `bins`.
 
-    A real `out` receives the magnitude, taken after adding `pedestal`. `samples` is used up.
+    `samples` are the `plane_images` of those. A real `out` receives the magnitude, taken after
+    adding `pedestal`.
     """
-    fft_planes(samples, inverse=True)
     source = volume.swapaxes(0, 1)
     moved = samples.swapaxes(0, 1)
     target = out.swapaxes(0, 1)

@@ -8,16 +8,19 @@ from a Kaiser-Bessel taper, and fit weights and taper in turn by least squares o
 view.
 """
 
+import copy
 import functools
 import math
 from typing import NamedTuple, Self
 
 import numpy as np
 import scipy.fft
+import torch
 
 from ..._core.checks import Array
 from . import stencil
 from .geometry import COEFFICIENTS, MARGIN, ROW_WIDTH, STACK_WIDTH, WIDTH, Layout, SpectrumLines
+from .profiles import read_profiles, weight_table
 from .workers import GROUP, compact, fft_in_place, for_compiled_code, in_threads, slabs
 
 _OVERSAMPLING = 1.25
@@ -38,10 +41,14 @@ class Spectrum:
         real: bool = False,
         stacked: bool = False,
         oversampling: float = _OVERSAMPLING,
+        profile_length: int = 0,
     ) -> None:
         """A spectrum whose values are not set. Use `of` or `empty`."""
         self._shape = shape
         periods = [_period(size, oversampling) for size in shape]
+        self._for_profiles = bool(profile_length)
+        if profile_length:
+            periods[2] = profile_length
         stored = list(periods)
         if real:
             stored[2] = periods[2] // 2 + 1
@@ -55,8 +62,9 @@ class Spectrum:
             tuple(slice(m, m + size) for size, m in zip(stored, self._margins, strict=True))
         ]
         strides = (2 * sizes[1] * sizes[2], 2 * sizes[2])
-        self._layout = Layout((periods[0], periods[1], periods[2]), strides, real, stacked)
-        self._tapers, self._polynomials = _filters(shape, self._layout.periods, stacked)
+        self._layout = Layout((periods[0], periods[1], periods[2]), strides, real, stacked, 0)
+        filters = _filters_of_profiles if profile_length else _filters
+        self._tapers, self._polynomials = filters(shape, self._layout.periods, stacked)
 
     @classmethod
     def of(
@@ -65,11 +73,20 @@ class Spectrum:
         *,
         stacked: bool = False,
         oversampling: float = _OVERSAMPLING,
+        profile_length: int = 0,
         threaded: bool = True,
     ) -> Self:
-        """Transform a float32 or complex64 volume, which may lie in memory in any order."""
-        real = not np.iscomplexobj(volume)
-        spectrum = cls(volume.shape, real=real, stacked=stacked, oversampling=oversampling)
+        """Transform a float32 or complex64 volume, which may lie in memory in any order.
+
+        With a `profile_length`, which needs a real volume, the spectrum serves only `profiles`.
+        """
+        spectrum = cls(
+            volume.shape,
+            real=not np.iscomplexobj(volume),
+            stacked=stacked,
+            oversampling=oversampling,
+            profile_length=profile_length,
+        )
         pieces = layer_slabs(volume)
         if threaded:
             in_threads(functools.partial(spectrum._transform_layers, volume), pieces)
@@ -88,12 +105,35 @@ class Spectrum:
         spectrum._data.fill(0)
         return spectrum
 
+    def mixed(self, weights: Array, first: int) -> Self:
+        """The stack whose `M` layers are sums of this one's, with `(M, J)` weights from a layer on.
+
+        For a real stack, the first row of weights is the conjugate of the last, and so on.
+        """
+        count, used = weights.shape
+        layers = torch.from_numpy(self._data[first : first + used]).flatten(1)
+        result = copy.copy(self)
+        result._data = (torch.from_numpy(weights) @ layers).numpy()
+        result._layout = self._layout._replace(paired=count * self._layout.halved)
+        return result
+
     def sample_lines(self, lines: SpectrumLines, out: Array | None = None) -> Array:
         """The samples along lines, on this thread. `out` must be contiguous."""
         samples = np.empty(lines.shape, np.complex64) if out is None else out
         samples.fill(0)
         stencil.walk_lines(*self._grid, lines, samples, False)
         return samples
+
+    def profiles(self, lines: SpectrumLines, out: Array | None = None) -> Array:
+        """The inverse FFT of `sample_lines` along each line."""
+        if not self._for_profiles:
+            samples = self.sample_lines(lines, out)
+            fft_in_place(samples, (2,), inverse=True)
+            return samples
+        profiles = np.empty(lines.shape, np.complex64) if out is None else out
+        profiles.fill(0)
+        read_profiles(*self._grid, lines, profiles)
+        return profiles
 
     def add_lines(self, lines: SpectrumLines, samples: Array) -> None:
         """The adjoint of `sample_lines`."""
@@ -236,11 +276,22 @@ def _filters(
     tapers = [np.ones(size, np.float32) for size in shape]
     polynomials = np.zeros((3, COEFFICIENTS, 2 * ROW_WIDTH), np.float32)
     for axis in range(1 if stacked else 0, 3):
-        tapers[axis], weights = interpolator(shape[axis], periods[axis], widths[axis])
+        tapers[axis], weights, _ = interpolator(shape[axis], periods[axis], widths[axis])
         if axis == 2:
             weights = weights.repeat(2, axis=1)  # for the real and the imaginary part
         polynomials[axis, :, : weights.shape[1]] = weights
     return (tapers[0], np.outer(tapers[1], tapers[2])), polynomials.ravel()
+
+
+@functools.lru_cache(maxsize=64)
+def _filters_of_profiles(
+    shape: tuple[int, ...], periods: tuple[int, int, int], stacked: bool
+) -> tuple[tuple[Array, Array], Array]:
+    """As `_filters`, for `profiles`, which interpolates nothing along the inner axis."""
+    rows = interpolator(shape[1], periods[1], WIDTH)
+    layers = rows if stacked else interpolator(shape[0], periods[0], WIDTH)
+    table = np.array([layers.table, rows.table], np.float32)
+    return (layers.taper, np.broadcast_to(rows.taper[:, None], shape[1:])), table.ravel()
 
 
 def _padded_places(size: int, period: int) -> Array:
@@ -269,10 +320,12 @@ class Interpolator(NamedTuple):
         taper: What each voxel is multiplied by before the FFT.
         weights: `(COEFFICIENTS, width)` polynomials, highest power first. At `t` from 0 to 1, they
             are for a place `width / 2 - 1 + t` grid steps after the first point that is read.
+        table: The same as `profiles` needs them.
     """
 
     taper: Array
     weights: Array
+    table: Array
 
 
 @functools.lru_cache(maxsize=64)
@@ -298,7 +351,8 @@ def interpolator(size: int, fine: int, width: int) -> Interpolator:
         taper = _best_taper(weights, offsets, fitted_at)
     voxels = 2 * np.pi / fine * (np.arange(size) - size // 2)
     polynomials = np.polyfit(_FITTED_FRACTIONS, weights, COEFFICIENTS - 1)
-    return Interpolator(_best_taper(weights, offsets, voxels).astype(np.float32), polynomials)
+    taper = _best_taper(weights, offsets, voxels).astype(np.float32)
+    return Interpolator(taper, polynomials, weight_table(polynomials))
 
 
 def _best_taper(weights: Array, offsets: Array, angles: Array) -> Array:

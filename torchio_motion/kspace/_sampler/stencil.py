@@ -13,7 +13,15 @@ import numpy as np
 from ..._core.checks import Array
 from ..._core.compiled import compiled_in_place, inlined
 from ...plan.encoding import BAND_LIMIT
-from .geometry import COEFFICIENTS, MARGIN, ROW_WIDTH, STACK_WIDTH, WIDTH, Layout, SpectrumLines
+from .geometry import (
+    COEFFICIENTS,
+    MARGIN,
+    ROW_WIDTH,
+    STACK_WIDTH,
+    WIDTH,
+    Layout,
+    SpectrumLines,
+)
 from .vector import (
     LANES,
     Vector,
@@ -158,31 +166,38 @@ def _spread(
 
 
 @compiled_in_place
-def _transfer(
-    data: Array,
+def _prepare(
     polynomials: Array,
     layout: Layout,
     scratch: _Scratch,
-    wanted: tuple[int, int],
     layer: int,
-    adjoint: bool,
 ) -> None:
-    """Read the spectrum at a range of the scratch's places, or with `adjoint` add to it."""
+    """Turn the scratch's places into the starts and the weights of their stencils."""
     plane, row = layout.strides
-    low, high = wanted
     _fold(layout, scratch)
+    mirrored_layer = layout.paired - 1 - layer if layout.paired else layer
     for point in range(len(scratch.signs)):
-        scratch.starts[point] = layer * plane
+        scratch.starts[point] = (layer if scratch.signs[point] > 0 else mirrored_layer) * plane
     widths = (WIDTH, STACK_WIDTH if layout.stacked else WIDTH, ROW_WIDTH)
     strides = (plane, row, 2)
     for axis in range(1 if layout.stacked else 0, 3):
         _locate(scratch, axis, layout.periods[axis], widths[axis], strides[axis])
         if axis < 2:
             _weigh(polynomials, scratch, axis, widths[axis])
-    if adjoint:
-        _spread(data, polynomials, layout, scratch, low, high)
-        return
-    _read(data, polynomials, layout, scratch, low, high)
+
+
+@compiled_in_place
+def _gather(
+    data: Array,
+    polynomials: Array,
+    layout: Layout,
+    scratch: _Scratch,
+    wanted: tuple[int, int],
+    layer: int,
+) -> None:
+    """Read the spectrum at a range of the scratch's places."""
+    _prepare(polynomials, layout, scratch, layer)
+    _read(data, polynomials, layout, scratch, wanted[0], wanted[1])
     for point in range(len(scratch.signs)):
         scratch.values[1, point] *= scratch.signs[point]
 
@@ -195,7 +210,7 @@ def _source(rows: Array, pose: int, first: float, second: float, third: float, a
 
 
 @inlined
-def _within_band(origin: float, step: float, low: int, high: int) -> tuple[int, int]:
+def within_band(origin: float, step: float, low: int, high: int) -> tuple[int, int]:
     """Narrow a range of points `t` to where `origin + t step` lies within the band."""
     if abs(step) < 1e-9:
         return (low, high) if abs(origin) <= BAND_LIMIT else (low, low)
@@ -260,64 +275,104 @@ def _apply_factors(
 
 
 @inlined
-def _exchange(scratch: _Scratch, first: int, samples: Array, adjoint: bool) -> None:
-    """Add the values from `first` on to complex samples, or with `adjoint` take them from those."""
+def _add_to(samples: Array, scratch: _Scratch, first: int) -> None:
+    """Add the values from `first` on to complex samples."""
     real = scratch.values[0, first:]
     imaginary = scratch.values[1, first:]
-    if adjoint:
-        for point in range(len(samples)):
-            real[point] = samples[point].real
-            imaginary[point] = samples[point].imag
-    else:
-        for point in range(len(samples)):
-            samples[point] += complex(real[point], imaginary[point])
+    for point in range(len(samples)):
+        samples[point] += complex(real[point], imaginary[point])
+
+
+@inlined
+def _take_from(samples: Array, scratch: _Scratch, first: int) -> None:
+    """Set the values from `first` on to complex samples."""
+    for point in range(len(samples)):
+        scratch.values[0, first + point] = samples[point].real
+        scratch.values[1, first + point] = samples[point].imag
+
+
+@inlined
+def lowest_sample(third: Array) -> int:
+    """The samples are in the order of an FFT, in which the lowest frequency follows the highest."""
+    size = len(third)
+    return size // 2 if third[size // 2] <= 0 else (size // 2 + 1) % size
+
+
+@inlined
+def _lay_line(
+    stacked: bool, scratch: _Scratch, lines: SpectrumLines, number: int, variant: int
+) -> tuple[complex, tuple[int, int]]:
+    """Fill in one line's places, and give its first phase factor and its range within the band."""
+    rows = lines.rows
+    pose = int(lines.table[number, _POSE])
+    size = len(lines.third)
+    start = lines.third[lowest_sample(lines.third)]
+    own_first = lines.table[number, _FIRST]
+    own_second = lines.table[number, _SECOND]
+    first = own_first + lines.variants[variant, _FIRST]
+    second = own_second + lines.variants[variant, _SECOND]
+    band = (0, size)
+    for axis in range(1 if stacked else 0, 3):
+        step = 2 * math.pi / size * rows[pose, 2, axis]
+        _fill_places(scratch, axis, _source(rows, pose, first, second, start, axis), step)
+        origin = _source(rows, pose, first if stacked else own_first, own_second, start, axis)
+        band = within_band(origin, step, band[0], band[1])
+    return _unit(-_source(rows, pose, first, second, start, 3)), band
 
 
 @compiled_in_place
-def _walk_lines(
+def _read_lines(
     data: Array,
     polynomials: Array,
     layout: Layout,
     scratch: _Scratch,
     lines: SpectrumLines,
     samples: Array,
-    adjoint: bool,
 ) -> None:
-    rows = lines.rows
     size = len(lines.third)
-    spacing = 2 * math.pi / size
-    # The samples are in the order of an FFT, in which the lowest frequency follows the highest.
-    lowest = size // 2 if lines.third[size // 2] <= 0 else (size // 2 + 1) % size
-    start = lines.third[lowest]
+    lowest = lowest_sample(lines.third)
+    ramp_pose = -1
     for number in range(len(lines.table)):
         line = lines.table[number]
         pose = int(line[_POSE])
         beyond = lines.beyond[pose]
-        _fill_ramp(scratch, -spacing * rows[pose, 2, 3])
-        for variant_number in range(len(lines.variants)):
-            variant = lines.variants[variant_number]
-            first = line[_FIRST] + variant[_FIRST]
-            second = line[_SECOND] + variant[_SECOND]
-            band = (0, size)
-            for axis in range(1 if layout.stacked else 0, 3):
-                step = spacing * rows[pose, 2, axis]
-                _fill_places(scratch, axis, _source(rows, pose, first, second, start, axis), step)
-                judged_first = first if layout.stacked else line[_FIRST]
-                origin = _source(rows, pose, judged_first, line[_SECOND], start, axis)
-                band = _within_band(origin, step, band[0], band[1])
-            phase = _unit(-_source(rows, pose, first, second, start, 3))
-            wanted = (0, size) if beyond else band
-            layer = int(line[_LAYER] + variant[_LAYER])
+        if pose != ramp_pose:
+            _fill_ramp(scratch, -2 * math.pi / size * lines.rows[pose, 2, 3])
+            ramp_pose = pose
+        for variant in range(len(lines.variants)):
+            phase, band = _lay_line(layout.stacked, scratch, lines, number, variant)
+            layer = int(line[_LAYER] + lines.variants[variant, _LAYER])
+            _gather(data, polynomials, layout, scratch, (0, size) if beyond else band, layer)
+            _apply_factors(scratch, phase, band, beyond, False)
+            out = samples[number, int(lines.variants[variant, _PLACE])]
+            _add_to(out[lowest:], scratch, 0)
+            _add_to(out[:lowest], scratch, size - lowest)
 
-            out = samples[number, int(variant[_PLACE])]
-            if not adjoint:
-                _transfer(data, polynomials, layout, scratch, wanted, layer, adjoint)
-                _apply_factors(scratch, phase, band, beyond, adjoint)
-            _exchange(scratch, 0, out[lowest:], adjoint)
-            _exchange(scratch, size - lowest, out[:lowest], adjoint)
-            if adjoint:
-                _apply_factors(scratch, phase, band, beyond, adjoint)
-                _transfer(data, polynomials, layout, scratch, wanted, layer, adjoint)
+
+@compiled_in_place
+def _spread_lines(
+    data: Array,
+    polynomials: Array,
+    layout: Layout,
+    scratch: _Scratch,
+    lines: SpectrumLines,
+    samples: Array,
+) -> None:
+    size = len(lines.third)
+    lowest = lowest_sample(lines.third)
+    for number in range(len(lines.table)):
+        pose = int(lines.table[number, _POSE])
+        beyond = lines.beyond[pose]
+        _fill_ramp(scratch, -2 * math.pi / size * lines.rows[pose, 2, 3])
+        for variant in range(len(lines.variants)):
+            phase, band = _lay_line(layout.stacked, scratch, lines, number, variant)
+            given = samples[number, int(lines.variants[variant, _PLACE])]
+            _take_from(given[lowest:], scratch, 0)
+            _take_from(given[:lowest], scratch, size - lowest)
+            _apply_factors(scratch, phase, band, beyond, True)
+            low, high = (0, size) if beyond else band
+            _prepare(polynomials, layout, scratch, 0)
+            _spread(data, polynomials, layout, scratch, low, high)
 
 
 @compiled_in_place
@@ -337,10 +392,12 @@ def _walk_points(
                 scratch.places[axis, each] = points[start + each, axis] / (2 * math.pi)
         run = samples[start : start + count]
         if adjoint:
-            _exchange(scratch, 0, run, adjoint)
-        _transfer(data, polynomials, layout, scratch, (0, count), 0, adjoint)
-        if not adjoint:
-            _exchange(scratch, 0, run, adjoint)
+            _take_from(run, scratch, 0)
+            _prepare(polynomials, layout, scratch, 0)
+            _spread(data, polynomials, layout, scratch, 0, count)
+        else:
+            _gather(data, polynomials, layout, scratch, (0, count), 0)
+            _add_to(run, scratch, 0)
 
 
 def _new_scratch(points: int) -> _Scratch:
@@ -366,9 +423,8 @@ def walk_lines(
 ) -> None:
     """Add the spectrum along lines to contiguous `samples`, or with `adjoint` the reverse."""
     uniform = SpectrumLines(*(for_compiled_code(part, np.float64) for part in lines))
-    _walk_lines(
-        data, polynomials, layout, _new_scratch(len(lines.third)), uniform, samples, adjoint
-    )
+    walk = _spread_lines if adjoint else _read_lines
+    walk(data, polynomials, layout, _new_scratch(len(lines.third)), uniform, samples)
 
 
 def walk_points(

@@ -5,6 +5,7 @@ as one vector of eight floats and one of four, since LLVM loads a vector of twel
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import TypeAlias
 
 from llvmlite import ir
@@ -82,10 +83,14 @@ def _emit_load(
 
 
 def _emit_store(
-    context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: _Values
+    context: BaseContext,
+    builder: ir.IRBuilder,
+    signature: Signature,
+    values: _Values,
+    parts: int = len(_PARTS),
 ) -> object:
-    addresses = _addresses(context, builder, signature, values)
-    for part, address in zip(_split(builder, values[2]), addresses, strict=True):
+    addresses = _addresses(context, builder, signature, values)[:parts]
+    for part, address in zip(_split(builder, values[2]), addresses, strict=False):
         builder.store(part, address, align=4)
     return context.get_dummy_value()
 
@@ -147,6 +152,11 @@ def _store(_: object, array: types.Array, index: types.Integer, vector: types.Ty
     return types.none(array, types.int64, _VECTOR), _emit_store
 
 
+def _store_four(_: object, array: types.Array, index: types.Integer, vector: types.Type) -> _Typed:
+    """Store the first four complex numbers. The compiler then drops all work on the other two."""
+    return types.none(array, types.int64, _VECTOR), partial(_emit_store, parts=1)
+
+
 def _broadcast(_: object, value: types.Float) -> _Typed:
     """One value in every lane."""
     return _VECTOR(types.float32), _emit_repeat
@@ -169,6 +179,7 @@ def _complex_sum(_: object, vector: types.Type) -> _Typed:
 
 load: Callable[[Array, int], Vector] = intrinsic(_load)
 store: Callable[[Array, int, Vector], None] = intrinsic(_store)
+store_four: Callable[[Array, int, Vector], None] = intrinsic(_store_four)
 broadcast: Callable[[float], Vector] = intrinsic(_broadcast)
 broadcast_pair: Callable[[float, float], Vector] = intrinsic(_broadcast_pair)
 multiply_add: Callable[[Vector, Vector, Vector], Vector] = intrinsic(_multiply_add)

@@ -26,9 +26,14 @@ def slabs(length: int, item_size: int, budget: int = 1 << 19) -> list[slice]:
     return [slice(start, min(start + step, length)) for start in range(0, length, step)]
 
 
+def thread_count() -> int:
+    """How many threads `in_threads` uses at most."""
+    return torch.get_num_threads()
+
+
 def in_threads(work: Callable[[_Item], None], items: Sequence[_Item]) -> None:
     """Call `work` on each item. It must avoid torch and BLAS, which have their own threads."""
-    count = min(torch.get_num_threads(), len(items))
+    count = min(thread_count(), len(items))
     if count <= 1:
         for item in items:
             work(item)
@@ -52,6 +57,9 @@ def fft_in_place(
 
 def fft_planes(planes: Array, axes: tuple[int, ...] = (1, 2), *, inverse: bool = False) -> None:
     """FFT `(M, Q, R)` planes in place along in-plane `axes`, in threads."""
+
+    if not axes:
+        return
 
     def transform(piece: slice) -> None:
         fft_in_place(planes[piece], axes, inverse=inverse)

@@ -7,11 +7,13 @@ more often, or nearer to the middle of the scan.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
 from ..._core.checks import Array
+from ..._core.compiled import compiled_in_place, cos_and_sin, inlined
 from ...motion import Trajectory, loop, paradigms, pose_math, rereference
 from ...motion.trajectory import Interpolation
 
@@ -34,7 +36,9 @@ _TREMOR_HERTZ = (3, 7)
 # Straight lines between this many samples stay within 2% of a sine's amplitude.
 _TREMOR_SAMPLES_PER_CYCLE = 16
 _PITCH_AND_YAW = (0, 2)
+_TINY = 1e-100  # keeps a division by a length finite
 _IDENTITY = np.eye(4)
+_ONE_IDENTITY = np.eye(4)[None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,19 +73,36 @@ class Gesture:
         degrees = pose_math.euler_degrees(turns)
         return Trajectory(self.times, degrees, shifts, None, "image", self.interpolation)
 
-    def poses(self) -> "ScalablePoses":
-        """The movements in the image's frame, ready to be tried at many sizes."""
-        return ScalablePoses.of(self.vectors, self.shifts, self.pivot)
+    def poses(self, scale: float, offsets: Array = _ONE_IDENTITY, then: Array = _IDENTITY) -> Array:
+        """The movements at `scale` times their size, in `S` runs of equal length.
+
+        Args:
+            scale: The factor on every turn and shift.
+            offsets: The `(S, 4, 4)` movement that comes before each run.
+            then: The `(4, 4)` movement that comes after all.
+
+        Returns:
+            `(S, N / S, 4, 4)` matrices.
+        """
+        poses = np.empty((len(offsets), len(self.times) // len(offsets), 4, 4))
+        room = np.empty((2, 3, 4))
+        _fill_poses(self._rows, self.pivot, float(scale), offsets, then, poses, room)
+        return poses
+
+    @cached_property
+    def _rows(self) -> Array:
+        return np.hstack([self.vectors, self.shifts])
 
     def at(self, times: Array) -> "Gesture":
         """The motion sampled at other `times`, in any order."""
-        rows = np.hstack([self.vectors, self.shifts])
+        rows = self._rows
         if self.interpolation == "hold":
             latest = np.searchsorted(self.times, times, "right") - 1
             rows = rows[np.maximum(latest, 0)]
         else:
             rows = np.column_stack([np.interp(times, self.times, column) for column in rows.T])
-        return replace(self, times=times, vectors=rows[:, :3], shifts=rows[:, 3:])
+        settings = (self.pivot, self.interpolation, self.returns, self.size)
+        return Gesture(times, rows[:, :3], rows[:, 3:], *settings)
 
     def in_plane(self, normal: int) -> "Gesture":
         """The same course in time within a slice, which holds nothing to move through its plane.
@@ -98,6 +119,8 @@ class Gesture:
 
     def resized(self, size: float) -> "Gesture":
         """The same turns in a head of another size, whose neck and shifts are in proportion."""
+        if size == 1:
+            return self
         return replace(self, shifts=size * self.shifts, pivot=size * self.pivot, size=size)
 
     @property
@@ -112,42 +135,43 @@ class Gesture:
         return float(np.degrees(turn)), float(shift) / self.size
 
 
-@dataclass(frozen=True, eq=False)
-class ScalablePoses:
-    """Poses whose angles and shifts grow in proportion to a scale `s`.
+@compiled_in_place
+def _fill_poses(
+    rows: Array, pivot: Array, scale: float, offsets: Array, then: Array, poses: Array, room: Array
+) -> None:
+    """`Gesture.poses` from `(N, 6)` rotation vectors and shifts, with `(2, 3, 4)` of room."""
+    own = room[0]
+    turned = room[1]
+    for run in range(poses.shape[0]):
+        for number in range(poses.shape[1]):
+            row = rows[run * poses.shape[1] + number]
+            length = math.sqrt(row[0] ** 2 + row[1] ** 2 + row[2] ** 2) + _TINY
+            cos, sin = cos_and_sin(scale * length)
+            # Rodrigues' formula.
+            for i in range(3):
+                for j in range(3):
+                    own[i, j] = (1 - cos) / length**2 * row[i] * row[j]
+                own[i, i] += cos
+                own[i, (i + 1) % 3] -= sin / length * row[(i + 2) % 3]
+                own[i, (i + 2) % 3] += sin / length * row[(i + 1) % 3]
+                at_pivot = own[i, 0] * pivot[0] + own[i, 1] * pivot[1] + own[i, 2] * pivot[2]
+                own[i, 3] = scale * row[3 + i] + pivot[i] - at_pivot
+            _compose(own, offsets[run], turned)
+            pose = poses[run, number]
+            _compose(then, turned, pose)
+            for j in range(4):
+                pose[3, j] = j == 3
 
-    By Rodrigues' formula each is `I + sin(s angle) A + (1 - cos(s angle)) B + s C`.
 
-    Attributes:
-        angles: `(N, 1)` radians at a scale of 1.
-        terms: `(N, 3, 16)` flattened matrices `A`, `B` and `C`.
-    """
-
-    angles: Array
-    terms: Array
-
-    @classmethod
-    def of(cls, vectors: Array, shifts: Array, pivot: Array) -> "ScalablePoses":
-        """Build from `(N, 3)` rotation vectors in radians, `(N, 3)` shifts and a pivot in mm."""
-        angles = np.linalg.norm(vectors, axis=1, keepdims=True)
-        axes = vectors / np.where(angles > 0, angles, 1)
-        crossing = pose_math.cross_matrices(axes)
-        from_pivot = np.column_stack([np.eye(3), -pivot])
-        terms = np.zeros((len(vectors), 3, 4, 4))
-        terms[:, 0, :3] = crossing @ from_pivot
-        terms[:, 1, :3] = crossing @ terms[:, 0, :3]
-        terms[:, 2, :3, 3] = shifts
-        return cls(angles, terms.reshape(-1, 3, 16))
-
-    def at(self, scale: float) -> Array:
-        """The `(N, 4, 4)` movements at this scale."""
-        angles = scale * self.angles
-        weights = np.empty((len(angles), 1, 3))
-        weights[..., 0] = np.sin(angles)
-        weights[..., 1] = 1 - np.cos(angles)
-        weights[..., 2] = scale
-        poses: Array = _IDENTITY + (weights @ self.terms).reshape(-1, 4, 4)
-        return poses
+@inlined
+def _compose(second: Array, first: Array, out: Array) -> None:
+    """The upper three rows of the product of two poses."""
+    for i in range(3):
+        for j in range(4):
+            out[i, j] = (
+                second[i, 0] * first[0, j] + second[i, 1] * first[1, j] + second[i, 2] * first[2, j]
+            )
+        out[i, 3] += second[i, 3]
 
 
 @dataclass(frozen=True, eq=False)

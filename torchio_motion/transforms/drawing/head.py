@@ -25,7 +25,8 @@ from .protocols import (
     Protocols,
 )
 from .search import Specimen, scaled_to_severity
-from .simulation import ScanSetup, Simulation, placed, placement_of
+from .severity import error_of
+from .simulation import ScanSetup, Simulation, placed, placement_of, with_tolerance
 
 _PROTOCOL_NAMES = [field.name for field in dataclasses.fields(Protocols)]
 _RETURNING_KINDS = {"nod", "shake"}
@@ -90,6 +91,7 @@ class HeadMotions:
             specimen = Specimen.of(data, placement, setup)
             gestures = self._gestures(kind, _timing(acquisition, lines, setup), placement.scan, rng)
             trajectory = scaled_to_severity(gestures, severity, specimen, acquisition, lines)
+            setup = with_tolerance(setup, error_of(severity))
         # The poses are aligned as they are drawn.
         return setup.simulation(trajectory, acquisition, rng, "none")
 

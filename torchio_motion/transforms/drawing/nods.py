@@ -15,8 +15,10 @@ from ...motion.paradigms import Profile
 from ...motion.schedules import jittered
 from .gestures import Gesture
 from .protocols import suited_acquisition
-from .simulation import ScanSetup, Simulation
+from .simulation import ScanSetup, Simulation, with_tolerance
 
+# Only the lines of a nod have any error, and those are spoilt. So a mild artefact stands for all.
+_USUAL_ARTEFACT = 0.03
 # How far each sample lies through its nod.
 _PHASE = np.linspace(0, 1, 17)
 LARGEST_DEGREES = 45
@@ -61,6 +63,7 @@ class NodRanges:
         onsets = jittered(evenly_spaced(count, duration), length, duration, self.jitter, rng)
         trajectory = nod(onsets, degrees, length, profile=self.profile)
         acquisition = suited_acquisition(self.acquisition, setup, affine, data.shape)
+        setup = with_tolerance(setup, _USUAL_ARTEFACT)
         scan = setup.simulation(trajectory, acquisition, rng, "none")
         return NodSimulation(
             **vars(scan), onsets=onsets, degrees=degrees, nod_duration=length, profile=self.profile
@@ -88,6 +91,7 @@ class NoddingPeople:
         acquisition = suited_acquisition(
             as_acquisition(self.acquisition), setup, affine, data.shape
         )
+        setup = with_tolerance(setup, _USUAL_ARTEFACT)
         still = setup.simulation(Trajectory([0]), acquisition, rng)
         nodding = self._nodding(rng, still.acquisition.known_duration)
         return dataclasses.replace(still, trajectory=nodding)

@@ -162,12 +162,11 @@ class Protocols:
         }
         settings |= self._undersampling(factor, lines, rng)
         timed: Settings = {"repetition_time": rng.uniform(*family.repetition_time)}
-        protocol = Acquisition(**(settings | timed))
-        laid_out = Lines.of(protocol, grid)
-        if self.duration == USUAL_DURATION and laid_out.duration <= USUAL_DURATION[1]:
+        protocol = Acquisition(**(settings | timed)).for_image(grid.affine, grid.shape)
+        if self.duration == USUAL_DURATION and protocol.known_duration <= USUAL_DURATION[1]:
             return protocol
         # The scan time is stated, or is too long since the image was interpolated.
-        settings["passes"] = int(laid_out.passes.max()) + 1
+        settings["passes"] = int(Lines.of(protocol, grid).passes.max()) + 1
         settings["duration"] = rng.uniform(*self.duration)
         return Acquisition(**settings)
 

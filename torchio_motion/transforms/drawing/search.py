@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -14,16 +15,17 @@ from ..._core.grid import Grid
 from ..._core.nan_background import split_nan
 from ...acquisition import Acquisition
 from ...acquisition.lines import Lines
-from ...kspace import simulate
 from ...kspace.harm import HarmModel
 from ...kspace.intensity import as_image, has_content
 from ...kspace.levels import Levels, Tamed
+from ...kspace.simulation import simulate_planes, simulate_tamed
 from ...motion import Trajectory, pose_math
+from ...plan import plan_scan
 from ...plan.alignment import apparent_pose
 from ...plan.encoding import Encoding
-from .gestures import Gesture, ScalablePoses
+from .gestures import Gesture
 from .patches import Placement
-from .severity import error_of, relative_error
+from .severity import error_of
 from .simulation import ScanSetup
 
 # A head coil leaves a human head about 15 degrees and 15 mm. The rest allows for finite rotations.
@@ -39,6 +41,7 @@ _ENOUGH = 0.9
 # The apparent pose moves nearly in step with the amplitude, so two rounds settle both.
 _ALIGNMENT_ROUNDS = 2
 _SETTLED_CHANGE = 0.1
+_ALIKE_SIZES = 1.8
 _SEARCH_RANGE = 1000
 _SEARCH_STEPS = 8
 _SEARCH_TOLERANCE = 0.02
@@ -46,9 +49,13 @@ _SEARCH_TOLERANCE = 0.02
 _SMALLEST_SIZE = 1e-12
 _SMALLEST_ERROR = 1e-9
 _LONGEST_PLANE = 0.1  # of the scan time
+_METER_TOLERANCE = 0.01
+_ALIGNING_PLANES = 48  # at the centre of k-space, which are enough to align slices
 _MOMENT = 1e-6  # seconds
 
 _Source: TypeAlias = Callable[[int], Gesture]
+# It takes a motion both as a trajectory to build and as the poses that the model takes.
+_Meter: TypeAlias = Callable[[Callable[[], Trajectory], Array], float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,20 +110,30 @@ class Specimen:
         encoding = Encoding.of(grid, acquisition.phase_encode, lines.axes)
         return HarmModel(volume, encoding, levels, acquisition)
 
-    def meter(self, acquisition: Acquisition) -> Callable[[Trajectory], float]:
-        """A function that measures the error of a trajectory, in a clean scan with one coil."""
+    def meter(self, acquisition: Acquisition, lines: Lines) -> _Meter:
+        """A function that measures the error of a motion, in a clean scan with one coil."""
         signal = self.signal.cpu()
-        affine = self.placement.scan.affine
+        # A signal may dip below zero where its noise does.
+        levels = Levels(floor=min(self.levels.floor - self.levels.dark, 0))
+        grid = self.placement.scan
+        size = float(signal.norm())
+
+        def by_planes(_: Callable[[], Trajectory], poses: Array) -> float:
+            encoding = Encoding.of(grid, acquisition.phase_encode)
+            moved = simulate_planes(signal[0], levels, encoding, poses[0], _METER_TOLERANCE)
+            return float(torch.dist(moved, signal[0])) / size
 
         def scanned(trajectory: Trajectory | None) -> torch.Tensor:
             # The real simulation gives any warning that matters.
             with collected_notes():
                 clean = acquisition.replace(coils=1, sensitivities=None, snr=None, phase=0, seed=0)
-                return simulate(signal, affine, trajectory, clean, "none", levels=lowest)
+                plan = plan_scan(grid.affine, grid.shape, trajectory, clean, "none")
+            return simulate_tamed(Tamed(signal, signal, [levels]), plan, tolerance=_METER_TOLERANCE)
 
-        lowest = (0, min(float(signal.min()), 0))
+        if lines.shots.shape == (lines.count, 1):
+            return by_planes
         still = signal if acquisition.partial_fourier == 1 else scanned(None)
-        return lambda trajectory: relative_error(scanned(trajectory), still, levels=0)
+        return lambda trajectory, _: float(torch.dist(scanned(trajectory()), still)) / size
 
 
 def scaled_to_severity(
@@ -135,7 +152,7 @@ def scaled_to_severity(
     model = specimen.model(acquisition, lines)
     measure = None
     if specimen.placement.is_whole and _needs_measuring(model, scan, lines):
-        measure = specimen.meter(acquisition)
+        measure = specimen.meter(acquisition, lines)
     encoding = Encoding.of(
         scan, acquisition.phase_encode, lines.axes if lines.sliced else (0, 1, 2)
     )
@@ -190,6 +207,13 @@ class Clock(NamedTuple):
         return cls(
             by_column[columns], passes[columns], by_column[middles], starts, pass_of_shot[turns]
         )
+
+    @property
+    def middles(self) -> Array:
+        """The median time of each pass."""
+        ordered = np.sort(self.of_passes)
+        count = ordered.shape[1]
+        return np.asarray((ordered[:, count // 2] + ordered[:, (count - 1) // 2]) / 2)
 
     def passes_at(self, times: Array) -> Array:
         """The pass that is being read at each time."""
@@ -255,7 +279,7 @@ class _Search:
         self._to_world = pose_math.rigid(encoding.grid.frame, encoding.grid.center, np.zeros(3))
         self._to_image = pose_math.inverse(self._to_world)
 
-    def reach(self, draw: _Source, measure: Callable[[Trajectory], float] | None) -> Trajectory:
+    def reach(self, draw: _Source, measure: _Meter | None) -> Trajectory:
         """Scale a drawn gesture to the severity.
 
         If the largest amplitude that fits in a head coil falls short, `draw` is asked again, for a
@@ -273,12 +297,46 @@ class _Search:
         if measure is None:
             return best.trajectory(self._clock)
         for _ in range(_CORRECTIONS):
-            reached = max(measure(best.trajectory(self._clock)), _SMALLEST_ERROR)
+            seen = best.gesture.at(self._clock.of_slices.ravel())
+            poses = self._world_poses(seen, best.scale, best.offsets[self._clock.slice_passes])
+            reached = max(measure(partial(best.trajectory, self._clock), poses), _SMALLEST_ERROR)
             if abs(reached / self._target - 1) < 1 - _ENOUGH:
                 break
             target = best.error * self._target / reached
+            # A gesture at nearly the same size is misjudged, and aligned, in the same proportion.
+            resized = None if self._model.is_volume else self._resized(best, seen, target)
+            if resized is not None:
+                return resized.trajectory(self._clock)
             best = self._best(draw, target, best.gesture)
         return best.trajectory(self._clock)
+
+    def _resized(self, fit: _Fit, seen: Gesture, target: float) -> _Fit | None:
+        """The same fit with another error, unless that takes a very different size."""
+        offsets_at = _in_step(fit.offsets, fit.scale)
+        known = Trial(fit.scale, fit.error)
+        largest = _LARGEST_SPAN / max(*fit.gesture.span, _SMALLEST_SIZE)
+        limit = (
+            min(fit.scale * _ALIKE_SIZES, largest)
+            if target > fit.error
+            else fit.scale / _ALIKE_SIZES
+        )
+        error_at = self._error_at(seen, offsets_at)
+        low, high = sorted([known, Trial(limit, max(error_at(limit), _SMALLEST_ERROR))])
+        if not low.error < target < high.error:
+            return None
+        found = _between(target, error_at, low, high)
+        return _Fit(fit.gesture, found.scale, offsets_at(found.scale), found.error)
+
+    def _error_at(
+        self, seen: Gesture, offsets_at: Callable[[float], Array]
+    ) -> Callable[[float], float]:
+        """The model's error for any scale of a gesture, which is given at the clock's times."""
+
+        def error_at(scale: float) -> float:
+            offsets = offsets_at(scale)[self._clock.slice_passes]
+            return self._model.error(self._world_poses(seen, scale, offsets))
+
+        return error_at
 
     def _best(self, draw: _Source, target: float, first: Gesture | None = None) -> _Fit:
         fits = []
@@ -296,27 +354,25 @@ class _Search:
     def _fit(self, gesture: Gesture, target: float) -> _Fit:
         clock = self._clock
         largest = _LARGEST_SPAN / max(*gesture.span, _SMALLEST_SIZE)
-        poses = gesture.at(clock.of_slices.ravel()).poses()
+        seen = gesture.at(clock.of_slices.ravel())
         at_rest = np.tile(np.eye(4), (len(clock.of_passes), 1, 1))
 
         def solve(offsets_at: Callable[[float], Array]) -> Trial:
-            def error_at(scale: float) -> float:
-                offsets = offsets_at(scale)[clock.slice_passes]
-                return self._model.error(self._world_poses(poses, scale, offsets))
-
-            return scale_for(target, error_at, largest)
+            return scale_for(target, self._error_at(seen, offsets_at), largest)
 
         if gesture.returns:
             trial = solve(lambda _: at_rest)
             return _Fit(gesture, trial.scale, at_rest, trial.error)
-        middles = gesture.at(np.median(clock.of_passes, axis=1))
-        offsets = pose_math.inverse(middles.poses().at(1))
+        middles = gesture.at(clock.middles)
+        offsets = pose_math.inverse(middles.poses(1)[0])
         trial = solve(_in_step(offsets, 1))
         scale = trial.scale
-        of_passes = gesture.at(clock.of_passes.ravel()).poses()
+        of_passes = (
+            seen if clock.of_passes is clock.of_slices else gesture.at(clock.of_passes.ravel())
+        )
         for _ in range(_ALIGNMENT_ROUNDS):
             unaligned = self._world_poses(of_passes, scale, at_rest)
-            apparent = np.array([apparent_pose(self._encoding, each) for each in unaligned])
+            apparent = np.array([self._apparent(each) for each in unaligned])
             offsets = self._to_image @ pose_math.inverse(apparent) @ self._to_world
             offsets_at = _in_step(offsets, scale)
             trial = solve(offsets_at)
@@ -326,38 +382,42 @@ class _Search:
             offsets = offsets_at(scale)
         return _Fit(gesture, scale, offsets, trial.error)
 
-    def _world_poses(self, poses: ScalablePoses, scale: float, offsets: Array) -> Array:
+    def _world_poses(self, gesture: Gesture, scale: float, offsets: Array) -> Array:
         """`(S, N, 4, 4)`, where each of `S` runs of poses has one of the offsets."""
-        runs = poses.at(scale).reshape(len(offsets), -1, 4) @ (offsets @ self._to_image)
-        moved: Array = self._to_world @ runs.reshape(len(offsets), -1, 4, 4)
-        return moved
+        return gesture.poses(scale, offsets @ self._to_image, self._to_world)
+
+    def _apparent(self, poses: Array) -> Array:
+        is_volume = self._model.is_volume
+        return apparent_pose(self._encoding, poses, planes=None if is_volume else _ALIGNING_PLANES)
 
 
 def _in_step(offsets: Array, known_scale: float) -> Callable[[float], Array]:
     """The offsets at any scale, taken to grow in proportion from their values at `known_scale`."""
     vectors = pose_math.rotation_vectors(offsets[:, :3, :3])
-    growing = ScalablePoses.of(vectors, offsets[:, :3, 3], np.zeros(3))
-    return lambda scale: growing.at(scale / known_scale)
+    growing = Gesture(np.zeros(len(offsets)), vectors, offsets[:, :3, 3], np.zeros(3))
+    return lambda scale: growing.poses(scale / known_scale)[0]
 
 
 def scale_for(target: float, error_at: Callable[[float], float], largest: float) -> Trial:
     """The scale up to `largest` whose error is nearest the target, by false position in logs."""
-
-    def trial_at(scale: float) -> Trial:
-        return Trial(scale, max(error_at(scale), _SMALLEST_ERROR))
-
     high = Trial(largest, error_at(largest))
     if high.error <= target:
         return high
-    low = trial_at(largest / _SEARCH_RANGE)
+    smallest = largest / _SEARCH_RANGE
+    return _between(
+        target, error_at, Trial(smallest, max(error_at(smallest), _SMALLEST_ERROR)), high
+    )
+
+
+def _between(target: float, error_at: Callable[[float], float], low: Trial, high: Trial) -> Trial:
     found = low
     for _ in range(_SEARCH_STEPS):
         if low.error >= target or abs(found.error / target - 1) < _SEARCH_TOLERANCE:
             break
-        share = np.log(target / low.error) / np.log(high.error / low.error)
+        share = math.log(target / low.error) / math.log(high.error / low.error)
         # A guess is kept away from both ends, so that the bracket always shrinks.
-        share = np.clip(share, 0.1, 0.9)
-        found = trial_at(low.scale * (high.scale / low.scale) ** share)
+        scale = low.scale * (high.scale / low.scale) ** min(max(share, 0.1), 0.9)
+        found = Trial(scale, max(error_at(scale), _SMALLEST_ERROR))
         if found.error < target:
             low = found
         else:

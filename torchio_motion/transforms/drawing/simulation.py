@@ -28,6 +28,7 @@ from .patches import Placement, checked_position, checked_scan_shape
 Seed: TypeAlias = np.random.Generator | int | None
 SEED_LIMIT = 2**62
 _NOISE_SEEDS = 2**31
+_HIDDEN_SHARE = 1 / 20
 
 
 def as_generator(rng: Seed = None) -> np.random.Generator:
@@ -67,6 +68,7 @@ class ScanSetup:
         scan_shape: For patches, the `(I, J, K)` size of the scan that they were cut from.
         patch_position: Where a patch lies along each axis of that scan, from 0 to 1.
         levels: The `(background, floor)` of the intensities, if they were stated.
+        tolerance: The relative L2 error that the result may have, if one was stated or drawn.
         slice_axis: The axis across the slices or `"none"`, if that was stated.
     """
 
@@ -78,6 +80,7 @@ class ScanSetup:
     scan_shape: list[int] | None = None
     patch_position: list[float] | None = None
     levels: list[float] | None = None
+    tolerance: float | None = None
     slice_axis: SliceAxis | None = None
 
     @property
@@ -135,7 +138,16 @@ def checked_setup(options: Mapping[str, object]) -> dict[str, object]:
         warn("patch_position has no effect without scan_shape")
     if options.get("levels") is not None:
         values["levels"] = checked_levels(options["levels"])
+    if options.get("tolerance") is not None:
+        values["tolerance"] = checks.number("tolerance", options["tolerance"], minimum=0, maximum=1)
     return values
+
+
+def with_tolerance(setup: ScanSetup, artefact: float) -> ScanSetup:
+    """Unless a tolerance was stated, allow an error that a relative artefact of this size hides."""
+    if setup.tolerance is not None:
+        return setup
+    return dataclasses.replace(setup, tolerance=round(_HIDDEN_SHARE * artefact, 5))
 
 
 def placed(setup: ScanSetup, rng: np.random.Generator) -> ScanSetup:
@@ -212,7 +224,9 @@ class Simulation:
         shape = tamed.voxels.shape
         if self.setup.scan_shape is None or placement_of(self.setup, affine, shape).is_whole:
             plan = self.plan(affine, shape)
-            moved = simulate_tamed(tamed, plan, self.setup.preserve_zeros)
+            moved = simulate_tamed(
+                tamed, plan, self.setup.preserve_zeros, tolerance=self.setup.tolerance or 0
+            )
         else:
             moved = self._moved_patch(tamed, affine)
         return with_nan(moved, empty)
@@ -234,7 +248,9 @@ class Simulation:
             plan = self.plan(affine, shape)
         pairs = zip(tamed.levels, outside, strict=True)
         levels = [each._replace(background=level) for each, level in pairs]
-        moved = simulate_tamed(Tamed(around.data, around.data, levels), plan)
+        moved = simulate_tamed(
+            Tamed(around.data, around.data, levels), plan, tolerance=self.setup.tolerance or 0
+        )
         patch = tamed.restored(moved[around.patch].clone())
         return patch.masked_fill(tamed.original == 0, 0) if self.setup.preserve_zeros else patch
 

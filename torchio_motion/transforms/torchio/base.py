@@ -68,6 +68,7 @@ class MotionTransform(tio.IntensityTransform):  # type: ignore[misc]  # TorchIO 
     scan_shape: list[int] | None = None
     patch_position: list[float] | None = None
     levels: list[float] | None = None
+    tolerance: float | None = None
     # TorchIO 2 then lets each element of a batch have its own draw.
     supports_per_instance_params = True
     supports_per_instance_p = True

@@ -56,6 +56,9 @@ class ScanOptions(Effects, TransformOptions, total=False):
             takes the middle.
         levels: The `(background, floor)` of the intensities, or one number for both, as for
             `simulate`. By default they are found from each image, and a few wild voxels stay still.
+        tolerance: The relative L2 error that the result may have, for the sake of speed. A fixed
+            transform is exact by default. A random one allows about a twentieth of its artefact,
+            and with 0 it is exact too.
     """
 
     preserve_zeros: bool
@@ -63,6 +66,7 @@ class ScanOptions(Effects, TransformOptions, total=False):
     scan_shape: Sequence[int] | None
     patch_position: Sequence[float] | None
     levels: LevelsLike
+    tolerance: float | None
 
 
 class DrawOptions(ScanOptions, total=False):
