@@ -72,7 +72,7 @@ def compare(table, case, transform, subject, least, draws):
     torch.manual_seed(0)
     baseline = tm.transforms.RandomBaselineMotion()
     theirs, ours = against(partial(baseline, subject), partial(transform, subject), draws)
-    detail = f"TorchIO {1000 * theirs:.3g} ms, ours {1000 * ours:.3g} ms"
+    detail = f"TorchIO {1000 * theirs:.1f} ms, ours {1000 * ours:.1f} ms"
     table.row(case, theirs / ours, "x", least=least, detail=detail)
     return ours
 
