@@ -12,6 +12,8 @@ from ..digests import text_digest
 
 _SERIES_TAGS = ("0020|000e", "0020|0011", "0008|103e")  # UID, number and description
 _MODALITY = "0008|0060"
+_IMAGE_TYPE = "0008|0008"
+_NO_MAGNITUDE = {"P", "PHASE", "R", "REAL", "I", "IMAGINARY"}
 _UID_DIGEST_LENGTH = 8
 
 
@@ -37,7 +39,7 @@ class Series:
 
 
 def series_among(root: Path, files: list[Path]) -> dict[Path, Series]:
-    """The MR images among one folder's DICOM files, by name. All paths are relative to `root`."""
+    """The MR magnitude images among one folder's DICOM files, by name. Paths are within `root`."""
     groups: dict[tuple[str, ...], list[Path]] = defaultdict(list)
     for file in sorted(files):
         tags, has_frames = _identity(root / file)
@@ -59,7 +61,7 @@ def series_among(root: Path, files: list[Path]) -> dict[Path, Series]:
 
 
 def _identity(file: Path) -> tuple[list[str], bool]:
-    """The tags that name a file's series, if it is an MR image, and whether it has many frames."""
+    """The tags that name the series of an MR magnitude image, and whether it has many frames."""
     from ..._core.image_files.dicom import READER
     from ..._core.image_files.itk_calls import ItkError
     from ..._core.image_files.itk_reading import open_header
@@ -70,8 +72,10 @@ def _identity(file: Path) -> tuple[list[str], bool]:
         return [], False
     if header is None or header.GetImageIO() != READER:
         return [], False
-    *tags, modality = (
+    *tags, modality, image_type = (
         str(header.GetMetaData(key)).strip(" \0") if header.HasMetaDataKey(key) else ""
-        for key in (*_SERIES_TAGS, _MODALITY)
+        for key in (*_SERIES_TAGS, _MODALITY, _IMAGE_TYPE)
     )
-    return tags if modality in ("MR", "") else [], header.GetSize()[2] > 1
+    if modality not in ("MR", "") or not _NO_MAGNITUDE.isdisjoint(image_type.split("\\")):
+        return [], False
+    return tags, header.GetSize()[2] > 1

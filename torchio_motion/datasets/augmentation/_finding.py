@@ -51,7 +51,7 @@ class Found:
         label_maps: The selected label maps.
         unreadable: Each selected folder that cannot be listed, with the cause.
         dicom: The series that some of the `scans` stand for.
-        skipped: The DICOM files in folders that hold no MR image.
+        skipped: The DICOM files that hold no MR magnitude image.
     """
 
     scans: list[Path] = field(default_factory=list)
@@ -82,8 +82,8 @@ def find(root: Path, output: Path, selection: Selection, is_bids: bool) -> Found
     for files in dicom_files.values():
         series = series_among(root, files)
         found.dicom |= series
-        if not series:
-            found.skipped.extend(files)
+        used = {file for each in series.values() for file in each.files}
+        found.skipped += [file for file in files if file not in used and file.name != "DICOMDIR"]
     for name in found.dicom.keys() & set(images):
         unreadable[found.dicom.pop(name).source] = f"its output would replace that of {name}"
     found.scans.extend(found.dicom)

@@ -126,7 +126,7 @@ def augment(
     if found.skipped:
         warn(
             f"{len(found.skipped)} DICOM files are left out, as they are damaged or hold no MR"
-            f" image, such as {found.skipped[0]}"
+            f" magnitude image, such as {found.skipped[0]}"
         )
     if run.layout == "participants":
         _check_participants(run, filter(selection.covers, found.scans))
