@@ -1,6 +1,7 @@
 """What an import or a command loads, as seen in a new interpreter."""
 
 import ast
+import contextlib
 import importlib
 import os
 import pickle
@@ -180,7 +181,9 @@ def test_type_checkers_see_the_objects_that_a_star_import_gives(name):
     declared = {"__package__": name}
     for node in ast.walk(tree):
         if isinstance(node, ast.ImportFrom):
-            exec(ast.unparse(node), declared)
+            # A folder that needs an extra is no part of a star import.
+            with contextlib.suppress(tm.MissingExtraError):
+                exec(ast.unparse(node), declared)
     given = {}
     exec(f"from {name} import *", given)
     for export in package.__all__:

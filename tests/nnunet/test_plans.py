@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 
+pytest.importorskip("nnunetv2")
+
 from torchio_motion.nnunet.plans import described_scans, patch_affine
 
 
