@@ -48,6 +48,7 @@ def test_a_fixed_transform_is_exact_unless_it_is_given_a_tolerance(form):
     "kind", [tm.RandomHeadMotion, partial(tm.RandomNodMotion, 3, nod_duration=12)]
 )
 @pytest.mark.parametrize("stated", [None, 0, 0.02])
+@pytest.mark.torchio1
 def test_the_history_records_the_tolerance_and_replays_with_it(kind, stated):
     subject = tm.datasets.mni_head(4)
     torch.manual_seed(0)
