@@ -33,7 +33,7 @@ _TOLERANCE = 4e-4
 # Slices that count on either side, without and with a tolerance. The weights fall as 1.3 / d^3.
 _TAIL = 24
 _LOOSE_TAIL = 5
-# The share of a tolerance that the waves may use. The shorter tail takes the rest.
+# The share of a tolerance that the waves may use. The profiles and the shorter tail add to it.
 _WAVES_SHARE = 0.7
 _DEPTH_STEPS = 16  # in a slice; ranges of depths are rounded out to these, so that they recur
 _RIDGE = 1e-9

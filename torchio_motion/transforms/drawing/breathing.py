@@ -10,7 +10,6 @@ import torch
 
 from ..._core import maps
 from ..._core.checks import Array, ArrayLike
-from ..._core.errors import ImageError
 from ..._core.grid import Grid
 from ...acquisition import Acquisition
 from ...acquisition.directions import Direction
@@ -22,7 +21,7 @@ from ...plan.encoding import Encoding
 from .protocols import USUAL_DIRECTIONS, Protocols
 from .search import Clock, Specimen, Trial, scale_for
 from .severity import error_of
-from .simulation import ScanSetup, Simulation, placed, placement_of
+from .simulation import ScanSetup, Simulation, placed_in_scan
 
 Breathing: TypeAlias = Literal["free", "failed-hold"]
 BREATHINGS: tuple[Breathing, ...] = get_args(Breathing)
@@ -62,10 +61,7 @@ class Breaths:
         self, data: torch.Tensor, affine: ArrayLike, setup: ScanSetup, rng: np.random.Generator
     ) -> Simulation:
         """Draw breaths that do the stated harm to `(C, I, J, K)` voxels."""
-        if data.ndim != 4:
-            raise ImageError(f"data must have shape (C, I, J, K), not {tuple(data.shape)}")
-        setup = placed(setup, rng)
-        placement = placement_of(setup, affine, data.shape)
+        setup, placement = placed_in_scan(data, affine, setup, rng)
         kind = self.kinds[rng.integers(len(self.kinds))]
         target = error_of(rng.uniform(*self.severity))
         protocols = dataclasses.replace(_PROTOCOLS[kind], phase_encode=self.phase_encode)

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 
 from ..._core.checks import ArrayLike
-from ..._core.errors import ImageError, MotionError, warn
+from ..._core.errors import MotionError, warn
 from ..._core.grid import Grid
 from ...acquisition import Acquisition, ScanDescription
 from ...acquisition.directions import Direction
@@ -26,7 +26,7 @@ from .protocols import (
 )
 from .search import Specimen, scaled_to_severity
 from .severity import error_of
-from .simulation import ScanSetup, Simulation, placed, placement_of, with_tolerance
+from .simulation import ScanSetup, Simulation, placed_in_scan, with_tolerance
 
 _PROTOCOL_NAMES = [field.name for field in dataclasses.fields(Protocols)]
 _RETURNING_KINDS = {"nod", "shake"}
@@ -78,10 +78,7 @@ class HeadMotions:
         self, data: torch.Tensor, affine: ArrayLike, setup: ScanSetup, rng: np.random.Generator
     ) -> Simulation:
         """Draw a motion that does the stated harm to `(C, I, J, K)` voxels."""
-        if data.ndim != 4:
-            raise ImageError(f"data must have shape (C, I, J, K), not {tuple(data.shape)}")
-        setup = placed(setup, rng)
-        placement = placement_of(setup, affine, data.shape)
+        setup, placement = placed_in_scan(data, affine, setup, rng)
         kind = self.kinds[rng.integers(len(self.kinds))]
         severity = rng.uniform(*self.severity)
         acquisition = self._drawn_acquisition(placement.scan, setup, rng)

@@ -11,7 +11,7 @@ import torch
 
 from ..._core import checks
 from ..._core.checks import ArrayLike
-from ..._core.errors import warn
+from ..._core.errors import ImageError, warn
 from ..._core.grid import Grid
 from ..._core.nan_background import split_nan, with_nan
 from ...acquisition import Acquisition, FieldChange
@@ -108,7 +108,7 @@ class ScanSetup:
         """
         if acquisition.snr or acquisition.phase:
             acquisition = dataclasses.replace(acquisition, seed=int(rng.integers(_NOISE_SEEDS)))
-        setup = placed(self, rng)
+        setup = _placed(self, rng)
         if self.compensation:
             steps = tuple(_with_new_noise(step, rng) for step in self.compensation)
             setup = dataclasses.replace(setup, compensation=steps)
@@ -150,7 +150,17 @@ def with_tolerance(setup: ScanSetup, artefact: float) -> ScanSetup:
     return dataclasses.replace(setup, tolerance=round(_HIDDEN_SHARE * artefact, 5))
 
 
-def placed(setup: ScanSetup, rng: np.random.Generator) -> ScanSetup:
+def placed_in_scan(
+    data: torch.Tensor, affine: ArrayLike, setup: ScanSetup, rng: np.random.Generator
+) -> tuple[ScanSetup, Placement]:
+    """Give `(C, I, J, K)` voxels their place in the scan, before a motion is scaled to them."""
+    if data.ndim != 4:
+        raise ImageError(f"data must have shape (C, I, J, K), not {tuple(data.shape)}")
+    setup = _placed(setup, rng)
+    return setup, placement_of(setup, affine, data.shape)
+
+
+def _placed(setup: ScanSetup, rng: np.random.Generator) -> ScanSetup:
     """The setup with a place in its scan for a patch, if it needs one."""
     if setup.scan_shape is None or setup.patch_position:
         return setup
