@@ -10,6 +10,7 @@ view.
 
 import copy
 import functools
+import itertools
 import math
 from typing import NamedTuple, Self
 
@@ -196,9 +197,11 @@ class Spectrum:
         stacked = self._layout.stacked
         places = _padded_places(len(volume), layer_period)[piece]
         layers = compact(volume[piece])
-        groups = slabs(len(layers), rows * columns, GROUP)
-        all_padded = np.zeros((groups[0].stop, rows, column_period), volume.dtype)
-        all_planes = np.empty((groups[0].stop, *self._core.shape[1:]), np.complex64)
+        # The middle layer comes first in the padded axis, so no group may lie on both its sides.
+        middle = 0 if stacked else len(volume) // 2 - piece.start
+        groups = _split_at(slabs(len(layers), rows * columns, GROUP), middle)
+        longest = max(group.stop - group.start for group in groups)
+        all_padded = np.zeros((longest, rows, column_period), volume.dtype)
         for group in groups:
             voxels = layers[group]
             padded = all_padded[: len(voxels)]
@@ -207,13 +210,12 @@ class Spectrum:
             if not stacked:
                 padded *= across[piece][group, None, None]
             transformed = transform(padded, workers=1)
-            planes = self._core[piece][group] if stacked else all_planes[: len(voxels)]
+            first = piece.start + group.start if stacked else places[group.start]
+            planes = self._core[first : first + len(voxels)]
             for source, target in _halves(rows, row_period):
                 planes[:, target] = transformed[:, source]
             planes[:, _gap(rows, row_period)] = 0
             fft_in_place(planes, (1,))
-            if not stacked:
-                self._core[places[group]] = planes
 
     def _transform_across_layers(self, piece: slice) -> None:
         block = self._core[:, piece]
@@ -259,6 +261,12 @@ def layer_slabs(volume: Array) -> list[slice]:
     layer_size = volume[0].size
     interleaved = abs(volume.strides[0]) < min(abs(stride) for stride in volume.strides[1:])
     return slabs(len(volume), layer_size, max(4 * _CACHED, interleaved * _CACHE_LINE * layer_size))
+
+
+def _split_at(runs: list[slice], index: int) -> list[slice]:
+    """The same runs, of which the one that holds an index is cut in two before it."""
+    edges = {run.start for run in runs} | {runs[-1].stop, min(max(index, 0), runs[-1].stop)}
+    return [slice(start, stop) for start, stop in itertools.pairwise(sorted(edges))]
 
 
 def _period(size: int, oversampling: float) -> int:

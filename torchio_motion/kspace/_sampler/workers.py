@@ -14,6 +14,7 @@ import torch
 
 from ..._core.checks import Array
 from ..._core.compiled import compiled_in_place
+from . import fourier
 
 _Item = TypeVar("_Item")
 _POINTS_TOGETHER = 8
@@ -46,6 +47,10 @@ def fft_in_place(
     values: Array, axes: tuple[int, ...], *, inverse: bool = False, scaled: bool = True
 ) -> None:
     """FFT a complex array or view on this thread. Unless `scaled`, the inverse is the adjoint."""
+    if all(fourier.can_transform(values, axis) for axis in axes):
+        for axis in axes:
+            fourier.transform(values, axis, inverse, scaled)
+        return
     if inverse:
         norm = "backward" if scaled else "forward"
         result = scipy.fft.ifftn(values, axes=axes, norm=norm, overwrite_x=True, workers=1)
