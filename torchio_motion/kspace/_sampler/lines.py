@@ -53,12 +53,17 @@ class VolumeSampler:
         spectrum: That of a `(P, Q, R)` volume, or an empty one for the adjoint.
         encoding: Its axes.
         poses: `(N, 4, 4)` world poses.
+        middle: The voxel at the spectrum's origin, if it is that of only a part of the volume.
     """
 
-    def __init__(self, spectrum: Spectrum, encoding: Encoding, poses: Array) -> None:
+    def __init__(
+        self, spectrum: Spectrum, encoding: Encoding, poses: Array, middle: Array | None = None
+    ) -> None:
+        if middle is None:
+            middle = np.array(encoding.shape) // 2
         self.spectrum = spectrum
         self._frequencies = [encoding.frequencies(axis) for axis in range(3)]
-        self._rows = source_rows(encoding.in_voxels(poses), np.array(encoding.shape) // 2)
+        self._rows = source_rows(encoding.in_voxels(poses), middle)
         self._beyond = kept_beyond_band(poses)
 
     def sample(self, lines: LineSet, out: Array | None = None) -> Array:

@@ -17,7 +17,7 @@ from ...plan.encoding import Encoding, kept_beyond_band
 from .geometry import SpectrumLines
 from .lines import LineSet, VolumeSampler, source_rows, table_of
 from .pointwise import phase_factors
-from .profiles import profile_length
+from .profiles import LEAST_TOLERANCE, profile_length
 from .spectrum import Spectrum, layer_slabs
 from .workers import GROUP, compact, fft_in_place, fft_planes, in_threads, slabs
 
@@ -25,6 +25,7 @@ from .workers import GROUP, compact, fft_in_place, fft_planes, in_threads, slabs
 _NEGLIGIBLE = 1e-3
 _SAMPLES_TOGETHER = 1 << 16
 _LOW_RANK_PLANES = 40
+_EMPTY_LAYERS = 8  # are left out together, so that sizes and their filters recur
 
 
 class _Planes(NamedTuple):
@@ -64,19 +65,46 @@ def _moved_planes(
     turning = np.abs(moves[..., :3, :3] - np.eye(3)).max(axis=(0, 1))
     if turning.max() < 1e-9:
         return _Planes(_shifted(volume, encoding, bins, moves), (1, 2))
-    rows = source_rows(moves.reshape(-1, 4, 4), np.array(volume.shape) // 2)
-    largest = turning * max(volume.shape) / 2
-    for axis in range(3) if poses.shape[1] == 1 else ():
-        if max(largest[axis].max(), largest[:, axis].max()) < _NEGLIGIBLE:
-            turns = _Turns(axis, rows, kept_beyond_band(poses[:, 0]), moves[:, 0, axis, 3])
-            return _turned_about(turns, volume, encoding, bins, tolerance)
+    axis = _only_axis(turning * max(volume.shape) / 2) if poses.shape[1] == 1 else None
+    first = 0
+    if tolerance >= LEAST_TOLERANCE and axis != 0:
+        first, volume = _without_empty_ends(volume)
+    middle = np.array(volume.shape) // 2 + (first, 0, 0)
+    rows = source_rows(moves.reshape(-1, 4, 4), middle)
+    if axis is not None:
+        turns = _Turns(axis, rows, kept_beyond_band(poses[:, 0]), moves[:, 0, axis, 3])
+        return _turned_about(turns, volume, encoding, bins, tolerance)
     length = profile_length(rows, volume, False, tolerance)
     spectrum = Spectrum.of(volume, profile_length=length)
-    sampler = VolumeSampler(spectrum, encoding, poses.reshape(-1, 4, 4))
+    sampler = VolumeSampler(spectrum, encoding, poses.reshape(-1, 4, 4), middle)
     numbers = np.arange(len(rows)).reshape(poses.shape[:2])
     if length:
         return _Planes(planes_from(sampler.profiles, bins, numbers, volume.shape), (1,))
     return _Planes(planes_from(sampler.sample, bins, numbers, volume.shape), (1, 2))
+
+
+def _only_axis(largest: Array) -> int | None:
+    """The voxel axis that all turns are about, given the most that each matrix entry displaces."""
+    for axis in range(3):
+        if max(largest[axis].max(), largest[:, axis].max()) < _NEGLIGIBLE:
+            return axis
+    return None
+
+
+def _without_empty_ends(volume: Array) -> tuple[int, Array]:
+    """The first layer that is kept and those that are. Zeros add nothing to a spectrum."""
+
+    def is_empty(start: int) -> bool:
+        layers = volume[start : start + _EMPTY_LAYERS]
+        return not (layers[:, layers.shape[1] // 2].any() or layers.any())
+
+    first = 0
+    last = len(volume)
+    while last - first > 2 * _EMPTY_LAYERS and is_empty(first):
+        first += _EMPTY_LAYERS
+    while last - first > 2 * _EMPTY_LAYERS and is_empty(last - _EMPTY_LAYERS):
+        last -= _EMPTY_LAYERS
+    return first, volume[first:last]
 
 
 def planes_from(

@@ -23,7 +23,7 @@ from .vector import Vector, broadcast, load, multiply_add, store_four
 from .workers import fft_in_place, for_compiled_code
 
 BINS = 16  # parts of a grid step, in each of which a weight is a parabola
-_LEAST_TOLERANCE = 5e-4
+LEAST_TOLERANCE = 5e-4
 # The most voxels by which the stretch may displace a profile's end, and the steepest line.
 _LARGEST_STRETCH = 0.5
 _LARGEST_SLOPE = 0.17
@@ -52,7 +52,7 @@ def profile_length(rows: Array, volume: Array, stacked: bool, tolerance: float) 
     size = shape[2]
     along = rows[:, 2, 2]
     across = np.abs(rows[:, 2, int(stacked) : 2])
-    if tolerance < _LEAST_TOLERANCE or size < 4 * _TOGETHER or along.min() < 0.5:
+    if tolerance < LEAST_TOLERANCE or size < 4 * _TOGETHER or along.min() < 0.5:
         return 0
     stretch = np.abs(1 / along - 1).max() * size / 2
     slope = (across * shape[int(stacked) : 2]).max() / size
