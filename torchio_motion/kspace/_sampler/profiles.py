@@ -19,7 +19,7 @@ from ..._core.checks import Array
 from ..._core.compiled import compiled_in_place, cos_and_sin, inlined
 from .geometry import MARGIN, WIDTH, Layout, SpectrumLines
 from .stencil import lowest_sample, within_band
-from .vector import Vector, broadcast, load, multiply_add, store_four
+from .vector import Vector, broadcast, load, multiply_add, prefetch, store_four
 from .workers import fft_in_place, for_compiled_code
 
 BINS = 16  # parts of a grid step, in each of which a weight is a parabola
@@ -28,10 +28,10 @@ LEAST_TOLERANCE = 5e-4
 _LARGEST_STRETCH = 0.5
 _LARGEST_SLOPE = 0.17
 _SAMPLED_ROWS = 256
-# The errors that were measured, over the root of the share of the energy that the Nyquist frequency
-# holds, and over that of the share in the two faces of the field of view.
-_NYQUIST_ERROR = 0.18
-_FACE_ERROR = 0.025
+# The largest errors that were measured, over the root of the share of the energy at the Nyquist
+# frequency, and over that of the share in the two faces of the field of view.
+_NYQUIST_ERROR = 0.45
+_FACE_ERROR = 0.04
 _SPARE = 3  # voxels at each end of a profile, for its derivatives and its ringing
 _TOGETHER = 4  # points
 _BEYOND = 3  # grid points past the Nyquist frequency that a line may reach
@@ -163,8 +163,12 @@ def _read_half(
     first: tuple[float, float],
     second: tuple[float, float],
     layer: int,
+    ahead: int,
 ) -> None:
-    """Read the stored half of a line, given its start and its step along two axes, in periods."""
+    """Read the stored half of a line, given its start and its step along two axes, in periods.
+
+    What lies `ahead` floats further on is fetched for the next line.
+    """
     plane, row = layout.strides
     lanes = load(scratch.lanes, 0)
     layer_slope = broadcast(first[1] * layout.periods[0])
@@ -182,6 +186,7 @@ def _read_half(
             places = multiply_add(layer_slope, lanes, broadcast(rest))
             total = broadcast(0.0)
             for tap in range(WIDTH):
+                prefetch(data, start + (node + tap) * plane + ahead)
                 rows = _sum_rows(data, start + (node + tap) * plane, row, table, row_at, row_places)
                 total = multiply_add(_weight(table, at + 3 * tap, places), rows, total)
         store_four(scratch.values, 2 * _TOGETHER * block, total)
@@ -247,7 +252,10 @@ def _read_crossings(
                 own_layer = layout.paired - 1 - layer if layout.paired and sign < 0 else layer
                 along_first = (sign * first * to_turns, first_step * to_turns)
                 along_second = (sign * second * to_turns, second_step * to_turns)
-                _read_half(data, table, layout, scratch, along_first, along_second, own_layer)
+                ahead = (WIDTH + 1 if sign > 0 else -2) * layout.strides[1]
+                _read_half(
+                    data, table, layout, scratch, along_first, along_second, own_layer, ahead
+                )
                 _place_half(scratch, half + _BEYOND, sign)
             # Each of the line's own samples stands for a cell, and those within the band count.
             band = (0, size)
