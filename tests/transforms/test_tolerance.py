@@ -62,3 +62,26 @@ def test_the_history_records_the_tolerance_and_replays_with_it(kind, stated):
 def test_a_bad_tolerance_is_refused(value):
     with pytest.raises(tm.MotionError, match="tolerance"):
         tm.RandomHeadMotion(tolerance=value)
+
+
+@pytest.mark.parametrize("form", ["patch", "noise"])
+@pytest.mark.parametrize("kind", ["drift", "nod", "shake"])
+@pytest.mark.parametrize("phase_encode", ["AP", "LR", "SI"])
+def test_a_patch_in_its_scan_stays_within_the_tolerance(form, kind, phase_encode):
+    data, _ = image(form)
+    affine = torch.eye(4)
+    place = {"scan_shape": (110, 120, 100), "patch_position": (0.5, 0.4, 0.05)}
+    drawn = tm.RandomHeadMotion(0.5, kinds=kind, phase_encode=phase_encode, **place)
+    fixed = drawn.draw(data, affine, 0)
+    exact = fixed.replace(tolerance=0).apply_to(data, affine)
+    assert error(fixed.replace(tolerance=0.008).apply_to(data, affine), exact) <= 0.008
+
+
+@pytest.mark.parametrize("axis", [(1, 0, 0), (0, 1, 0), (0, 0, 1), (1, 1, 1)])
+def test_a_head_between_unequal_runs_of_zeros_turns_about_the_same_point(axis):
+    data, affine = image("volume")
+    padded = torch.nn.functional.pad(data, (0, 0, 27, 9))
+    motion = tm.motion.drift(316, 3, axis=axis)
+    fixed = tm.TrajectoryMotion(motion, tm.Acquisition("AP", 316), reference="none")
+    exact = fixed.apply_to(padded, affine)
+    assert error(fixed.replace(tolerance=0.01).apply_to(padded, affine), exact) < 0.01

@@ -1,5 +1,6 @@
 """A patch within the scan that it was cut from, of which only the size is known."""
 
+import itertools
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
@@ -15,6 +16,12 @@ from ..._core.grid import Grid
 MIDDLE = (0.5, 0.5, 0.5)
 # The tissue around a patch is stood in for by its mirror image, which fades over this many mm.
 _MARGIN = 16
+_ENDING = 4  # voxels over which a mirror image that is cut short falls to zero
+_SAMPLED_ROWS = 8  # along each of two axes
+_FOURTH_DIFFERENCE_GAIN = 70**0.5  # for white noise
+# The error of a short margin that was measured on smooth images, and over the share of fine detail.
+_LEAST_MARGIN_ERROR = 5e-4
+_MARGIN_ERROR = 0.04
 _LONGEST_AXIS = 4096
 
 
@@ -88,33 +95,45 @@ class Placement:
         return self.patch.shape == self.scan.shape
 
     def surround(
-        self, data: torch.Tensor, whole_axes: Collection[int], around: Sequence[float] = (0,)
+        self, data: torch.Tensor, whole_axes: Collection[int], poses: Array | None = None
     ) -> Surroundings:
         """Extend `(C, I, J, K)` voxels to the scan's ends along some axes, and a little elsewhere.
 
-        Padding would give the patch sharp edges, which would ring. So its mirror image fades into
-        each channel's intensity of `around`.
+        Padding would give the patch sharp edges, which would ring. So its mirror image fades to
+        zero. Given `(N, 4, 4)` world poses, it ends soon after what those can move into the patch.
         """
-        has_background = any(around)
-        background = data.real.new_tensor(around).reshape(-1, 1, 1, 1)
-        extended = data - background if has_background else data
-        starts = []
-        for axis, size in enumerate(self.patch.shape):
-            before, after = self._room(axis, axis in whole_axes)
-            margin = _MARGIN / self.patch.spacing[axis]
-            extended = _mirrored(extended, axis + 1, before, after, margin)
-            starts.append(slice(before, before + size))
-        if has_background:
-            extended += background
-        offset = -np.array([part.start for part in starts])
-        return Surroundings(extended, _shifted(self.patch.affine, offset), (slice(None), *starts))
+        needed = [None] * 3 if poses is None else self._needed(poses)
+        rooms = [self._room(axis, axis in whole_axes, needed[axis]) for axis in range(3)]
+        sizes = list(zip(self.patch.shape, rooms, strict=True))
+        patch = (slice(None), *(slice(before, before + size) for size, (before, _) in sizes))
+        extended = _zeros(data, (len(data), *(size + sum(room) for size, room in sizes)))
+        extended[patch] = data
+        filled = list(patch)
+        for axis, (size, room) in enumerate(sizes):
+            # The mirror image stops short of the far side, whose content must not come round.
+            reach = min(int(_MARGIN / self.patch.spacing[axis]), size // 2)
+            full_room = self._room(axis, axis in whole_axes)
+            before, after = (_fading(reach, *each) for each in zip(room, full_room, strict=True))
+            filled[axis + 1] = slice(room[0] - len(before), room[0] + size + len(after))
+            _mirror(extended[tuple(filled)].movedim(axis + 1, -1), before, after)
+        offset = -np.array([before for before, _ in rooms])
+        return Surroundings(extended, _shifted(self.patch.affine, offset), patch)
 
     def first_surrounding(self, axis: int) -> int:
         """The index in the scan at which `surround` begins, along an axis that is not whole."""
         before, _ = self._room(axis, whole=False)
         return int(self.corner[axis]) - before
 
-    def _room(self, axis: int, whole: bool) -> tuple[int, int]:
+    def _needed(self, poses: Array) -> list[int]:
+        """The voxels of margin along each axis that some world poses call for."""
+        ends = [(0, size - 1) for size in self.patch.shape]
+        corners = np.array(list(itertools.product(*ends, [1]))).T
+        affine = self.patch.affine
+        moved = np.linalg.inv(affine) @ poses @ (affine @ corners)
+        furthest = np.abs(moved - corners).max(axis=(0, 2))
+        return [round(voxels) + _ENDING for voxels in furthest[:3]]
+
+    def _room(self, axis: int, whole: bool, needed: int | None = None) -> tuple[int, int]:
         """The voxels to add before and after the patch."""
         size = self.patch.shape[axis]
         before = int(self.corner[axis])
@@ -122,10 +141,34 @@ class Placement:
         if whole:
             return before, after
         margin = round(_MARGIN / self.patch.spacing[axis])
+        if needed is not None and needed < margin:
+            most_before, most_after = self._room(axis, whole)
+            least = size + min(most_before, needed) + min(most_after, needed)
+            room = scipy.fft.next_fast_len(least) - size
+            before = min(most_before, max(room // 2, room - most_after))
+            return before, min(most_after, room - before)
         near_before = min(before, margin)
         near_after = min(after, margin)
         fast_length = scipy.fft.next_fast_len(size + near_before + near_after, real=True)
         return near_before, min(after, fast_length - size - near_before)
+
+
+def margin_error(data: torch.Tensor) -> float:
+    """About the largest relative error of giving `Placement.surround` poses, from some rows.
+
+    A shift by a part of a voxel brings in the finest detail from afar, so that is measured.
+    """
+    voxels = data.detach().cpu().resolve_conj().numpy()
+    roughness = 0.0
+    for axis in range(1, 4):
+        rows = np.moveaxis(voxels, axis, -1)
+        steps = [max(size // _SAMPLED_ROWS, 1) for size in rows.shape[1:3]]
+        some = rows[:, :: steps[0], :: steps[1]].astype(complex)
+        finest = np.diff(some, 4).reshape(len(some), -1)
+        sizes = np.linalg.norm(some.reshape(len(some), -1), axis=1) + 1e-300
+        shares = np.linalg.norm(finest, axis=1) / sizes
+        roughness = max(roughness, shares.max() / _FOURTH_DIFFERENCE_GAIN)
+    return _LEAST_MARGIN_ERROR + _MARGIN_ERROR * float(roughness)
 
 
 def _shifted(affine: Array, voxels: Array) -> Array:
@@ -135,23 +178,30 @@ def _shifted(affine: Array, voxels: Array) -> Array:
     return result
 
 
-def _mirrored(data: torch.Tensor, dim: int, before: int, after: int, margin: float) -> torch.Tensor:
-    """Pad one dimension with a mirror image that fades to zero over `margin` voxels."""
-    if not before and not after:
-        return data
-    size = data.shape[dim]
-    shape = list(data.shape)
-    shape[dim] += before + after
-    padded = data.new_zeros(shape)
-    padded.narrow(dim, before, size).copy_(data)
-    # The mirror image stops short of the far side, whose content must not come round.
-    reach = min(int(margin), size // 2)
-    fading = torch.cos(torch.pi / 2 * torch.arange(1, reach + 1) / (reach + 1)) ** 2
-    fading = fading.to(data.device).reshape(-1, *[1] * (data.ndim - dim - 1))
-    count = min(reach, before)
-    outwards = data.narrow(dim, 0, count) * fading[:count]
-    padded.narrow(dim, before - count, count).copy_(outwards.flip(dim))
-    count = min(reach, after)
-    outwards = data.narrow(dim, size - count, count).flip(dim) * fading[:count]
-    padded.narrow(dim, before + size, count).copy_(outwards)
-    return padded
+def _zeros(like: torch.Tensor, shape: tuple[int, ...]) -> torch.Tensor:
+    """NumPy asks the system for large pages, which are much faster to touch for the first time."""
+    if like.is_cpu and like.dtype == torch.float32:
+        return torch.from_numpy(np.zeros(shape, np.float32))
+    return like.new_zeros(shape)
+
+
+def _fading(reach: int, room: int, full_room: int) -> torch.Tensor:
+    """The weights of a mirror image from the patch outwards, which end early if room was saved."""
+    weights = _falling(reach)[:room]
+    if room < min(full_room, reach):
+        weights[-_ENDING:] *= _falling(_ENDING)
+    return weights
+
+
+def _falling(count: int) -> torch.Tensor:
+    return torch.cos(torch.pi / 2 * torch.arange(1, count + 1) / (count + 1)) ** 2
+
+
+def _mirror(padded: torch.Tensor, before: torch.Tensor, after: torch.Tensor) -> None:
+    """Fill both ends of the last dimension with the weighted mirror image of what lies between."""
+    count = len(before)
+    inside = padded[..., count : 2 * count]
+    padded[..., :count] = (inside * before.to(padded.device)).flip(-1)
+    end = padded.shape[-1] - len(after)
+    inside = padded[..., end - len(after) : end]
+    padded[..., end:] = inside.flip(-1) * after.to(padded.device)

@@ -19,11 +19,11 @@ from ...acquisition.description import SliceAxis
 from ...acquisition.directions import voxel_direction
 from ...compensation import FieldControl, Gating, ProspectiveCorrection
 from ...kspace import acquired_trajectory
-from ...kspace.levels import Tamed, checked_levels
+from ...kspace.levels import Levels, Tamed, checked_levels
 from ...kspace.simulation import checked_image, simulate_tamed
 from ...motion import Deformation, Trajectory
 from ...plan import EFFECTS, Effects, Reference, ScanPlan, Step, checked_effects, plan_scan
-from .patches import Placement, checked_position, checked_scan_shape
+from .patches import Placement, checked_position, checked_scan_shape, margin_error
 
 Seed: TypeAlias = np.random.Generator | int | None
 SEED_LIMIT = 2**62
@@ -246,22 +246,27 @@ class Simulation:
         placement = placement_of(self.setup, affine, shape)
         acquisition = self.acquisition
         outside = [each.dark if each.masked is None else each.masked for each in tamed.levels]
+        voxels = tamed.voxels
+        background = voxels.real.new_tensor(outside).reshape(-1, 1, 1, 1)
+        if any(outside):
+            voxels = voxels - background
+        tolerance = self.setup.tolerance or 0
         # Where only the poses of whole planes matter, the rest of each plane can be left out.
         by_plane = Acquisition(acquisition.phase_encode, acquisition.duration)
         if acquisition == by_plane and not any(self.setup.effects.values()):
             phase_axis, _ = voxel_direction(acquisition.phase_encode, placement.scan)
-            around = placement.surround(tamed.voxels, [phase_axis], outside)
             seen = self._seen_in(placement.scan)
+            narrow = tolerance and margin_error(voxels) <= tolerance
+            poses = seen.matrices() if narrow else None
+            around = placement.surround(voxels, [phase_axis], poses)
             plan = plan_scan(around.affine, around.data.shape, seen, acquisition, "none")
         else:
-            around = placement.surround(tamed.voxels, range(3), outside)
+            around = placement.surround(voxels, range(3))
             plan = self.plan(affine, shape)
         pairs = zip(tamed.levels, outside, strict=True)
-        levels = [each._replace(background=level) for each, level in pairs]
-        moved = simulate_tamed(
-            Tamed(around.data, around.data, levels), plan, tolerance=self.setup.tolerance or 0
-        )
-        patch = tamed.restored(moved[around.patch].clone())
+        levels = [Levels(floor=each.floor - level) for each, level in pairs]
+        moved = simulate_tamed(Tamed(around.data, around.data, levels), plan, tolerance=tolerance)
+        patch = tamed.restored(moved[around.patch] + background)
         return patch.masked_fill(tamed.original == 0, 0) if self.setup.preserve_zeros else patch
 
     def _seen_in(self, scan: Grid) -> Trajectory:
