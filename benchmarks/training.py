@@ -3,6 +3,7 @@
 Each figure is a ratio of mean times, since a loader's speed is that of all kinds of motion.
 """
 
+import gc
 import subprocess
 import sys
 import tempfile
@@ -59,6 +60,8 @@ def against(theirs, ours, draws):
     for _ in range(min(draws // 3, 10)):
         ours()
     theirs()
+    # The imports leave a full collection due, which would fall on one call of either.
+    gc.collect()
     their_times = []
     our_times = []
     for draw in range(draws):

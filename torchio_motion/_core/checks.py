@@ -151,9 +151,9 @@ def increasing(name: str, value: object, error: _Error = MotionError) -> Array:
     result = array(name, value, (None,), error)
     if not len(result):
         raise error(f"{name} is empty: at least one sample is needed")
-    unordered = np.flatnonzero(np.diff(result) <= 0)
-    if unordered.size:
-        index = unordered[0] + 1
+    unordered = result[1:] <= result[:-1]
+    if unordered.any():
+        index = unordered.argmax() + 1
         raise error(
             f"{name} must be strictly increasing, but {name}[{index}] = {result[index]:g}"
             f" follows {result[index - 1]:g}"

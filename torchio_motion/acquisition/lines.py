@@ -115,6 +115,11 @@ class Lines:
         )
 
     @property
+    def has_slices(self) -> bool:
+        """Whether several slices are excited one by one."""
+        return self.sliced and self.shots.shape[1] > 1
+
+    @property
     def shot_count(self) -> int:
         return int(self.shots.max()) + 1
 

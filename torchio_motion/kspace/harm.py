@@ -11,11 +11,13 @@ through a stack multiplies the correlation by a factor that falls from 1, to the
 neighbouring slices at one slice's distance.
 """
 
+import functools
 import itertools
 import math
 from typing import NamedTuple
 
 import numpy as np
+import scipy.fft
 import torch
 
 from .._core.checks import Array
@@ -41,7 +43,7 @@ class _Effort(NamedTuple):
 _VOLUME = _Effort(6, 12, 0.85)
 _STACK = _Effort(10, 50, 0.88)
 _LOCAL = _Effort(12, 60, 0.97)
-_SLICE = _Effort(1, 12, 1.0)
+_SLICE = _Effort(1, 12, 0.9)
 # An error in quadrature shows in a magnitude image only where the object is dark.
 _QUADRATURE = 0.5
 # `C` is tabulated at zero and at these displacements, in units of the smallest voxel size.
@@ -135,7 +137,7 @@ class HarmModel:
             effort = _STACK
         across = [1] if stack else [1, 2]
         self._cuts = [
-            _cut(volume, levels, encoding, axis, distances, effort)
+            _cut(volume, levels, encoding, axis, effort)
             for axis in across
             if stack or volume.shape[3 - axis] > 1 or volume.shape[axis] == 1
         ]
@@ -203,22 +205,29 @@ def _cut(
     levels: Levels,
     encoding: Encoding,
     across: int,
-    distances: Array,
     effort: _Effort,
 ) -> _Cut:
-    """Measure slices across one axis of a `(P, Q, R)` volume, for `distances` in mm within them."""
+    """Measure slices across one axis of a `(P, Q, R)` volume."""
     kept = 3 - across
     picks, picked = _telling_slices(volume.permute(across, 0, kept), effort.slices)
     slices = levels.signal(torch.from_numpy(picked)).numpy()
     slices /= max(slices.max(), _TINY)
-    frequencies = encoding.frequencies(kept) / encoding.grid.spacing[encoding.axes[kept]]
-    table = _correlations(slices, np.cos(np.outer(frequencies, distances)))
+    spacing = encoding.grid.spacing
+    voxels_per_unit = spacing.min() / spacing[encoding.axes[kept]]
+    table = _correlations(slices, _waves(slices.shape[2], voxels_per_unit))
     which, rows, columns = _quantiles(_edges(slices), effort.points)
     voxels = np.empty((effort.points, 3), int)
     voxels[:, 0] = rows
     voxels[:, kept] = columns
     voxels[:, across] = picks[which]
     return _Cut(table, voxels, slices)
+
+
+@functools.lru_cache(maxsize=16)
+def _waves(size: int, voxels_per_unit: float) -> Array:
+    """`(size, V)` cosines: those of each FFT bin of an axis, at each of the `_DISTANCES`."""
+    frequencies = 2 * np.pi * np.fft.fftfreq(size)
+    return np.cos(np.outer(frequencies, voxels_per_unit * _DISTANCES)).astype(np.float32)
 
 
 def _grain(volume: torch.Tensor, voxels: Array, to_frame: Array) -> Array:
@@ -228,10 +237,10 @@ def _grain(volume: torch.Tensor, voxels: Array, to_frame: Array) -> Array:
     window[:, in_plane] = list(itertools.product(_GRAIN_WINDOW, repeat=2))
     steps = np.multiply.outer((1, -1), np.eye(3, dtype=int))
     places = (voxels[:, None] + window)[:, :, None, None] + steps
-    index = torch.from_numpy(np.clip(places, 0, np.array(volume.shape) - 1)).to(volume.device)
-    values = volume[index.unbind(-1)]
-    ahead, behind = (values.abs() if values.is_complex() else values).cpu().double().unbind(2)
-    gradients = (ahead - behind).numpy() @ to_frame
+    within = np.minimum(np.maximum(places, 0), np.array(volume.shape) - 1)
+    values = _picked(volume, *within.transpose(4, 0, 1, 2, 3))
+    ahead, behind = np.moveaxis(np.abs(values) if np.iscomplexobj(values) else values, 2, 0)
+    gradients = np.subtract(ahead, behind, dtype=float) @ to_frame
     tensors = gradients.swapaxes(1, 2) @ gradients
     tensors /= np.trace(tensors, axis1=1, axis2=2)[:, None, None] + _TINY
     return np.concatenate([tensors, tensors.mean(axis=0, keepdims=True)])
@@ -266,24 +275,25 @@ def _telling_slices(volume: torch.Tensor, count: int) -> tuple[Array, Array]:
     return picks, _picked(volume, picks)
 
 
-def _picked(volume: torch.Tensor, picks: Array) -> Array:
-    """A contiguous copy of some slices along the first axis."""
+def _picked(volume: torch.Tensor, *indices: Array) -> Array:
+    """A contiguous copy of what some indices along the first axes select."""
     if not volume.is_cpu:
-        return np.ascontiguousarray(volume[picks.tolist()].numpy(force=True))
+        on_device = tuple(torch.tensor(each, device=volume.device) for each in indices)
+        return np.ascontiguousarray(volume[on_device].numpy(force=True))
     # NumPy gathers strided voxels several times faster than torch.
-    return np.ascontiguousarray(volume.numpy(force=True)[picks])
+    return np.ascontiguousarray(volume.numpy(force=True)[indices])
 
 
 def _correlations(slices: Array, waves: Array) -> Array:
     """Each plane's share of the power of `(S, N, Q)` slices, weighted by `(Q, V)` waves."""
-    spectra = torch.fft.rfft2(torch.from_numpy(slices)).numpy()
-    parts = np.ascontiguousarray(spectra).view(slices.dtype)
-    squares = np.einsum("snq,snq->nq", parts, parts)
-    power = squares[:, 0::2] + squares[:, 1::2]
+    power = np.abs(scipy.fft.rfft2(slices, workers=1))
+    power *= power
+    power = power.sum(axis=0)
     # The half of the spectrum that a real FFT leaves out has the power of the opposite frequencies.
     mirrored = slice(1, (len(waves) + 1) // 2)
-    power[:, mirrored] += power[-np.arange(len(power)), mirrored]
     table: Array = power @ waves[: power.shape[1]]
+    table += (power[:, mirrored] @ waves[mirrored])[-np.arange(len(power))]
+    table = table.astype(float)
     # The first wave is constant, so its column holds the power itself.
     table /= max(table[:, 0].sum(), _TINY)
     return table

@@ -169,7 +169,7 @@ class _Ranks:
 
     def __init__(self, volume: torch.Tensor) -> None:
         self.volume = volume
-        self.least, self._greatest = map(float, _extremes(volume))
+        self.least, self._greatest = _extremes(volume)
         axes = max(sum(size > 1 for size in volume.shape), 1)
         self._take_sample(math.ceil((volume.numel() / _SAMPLED_VOXELS) ** (1 / axes)))
         if not self.span and self.least < self._greatest:
@@ -223,10 +223,10 @@ class _Ranks:
         return np.sort(values)[: -count - 1 : -1]
 
 
-def _extremes(volume: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
-    """The minimum and the maximum. torch would copy a volume that is not in memory order."""
-    in_memory_order = np.argsort(volume.stride())[::-1].tolist()
-    return torch.aminmax(volume.permute(in_memory_order))
+def _extremes(volume: torch.Tensor) -> tuple[float, float]:
+    """The minimum and the maximum, which NumPy finds sooner than torch does on the CPU."""
+    voxels = volume.numpy() if volume.is_cpu else volume
+    return float(voxels.min()), float(voxels.max())
 
 
 def _few(count: int) -> int:

@@ -220,19 +220,6 @@ def _replace_moved_planes(
     return torch.from_numpy(result)
 
 
-@full_precision()
-def simulate_planes(
-    volume: torch.Tensor, levels: Levels, encoding: Encoding, poses: Array, tolerance: float
-) -> torch.Tensor:
-    """`simulate_tamed` without a plan, for an `(I, J, K)` volume on the CPU and one coil.
-
-    `poses` are the `(N, 4, 4)` world poses of the FFT bins along the encoding's phase axis.
-    """
-    out = np.empty_like(volume.numpy())
-    _move_planes(volume, levels, _by_memory(volume, encoding), poses[:, None], tolerance, out)
-    return torch.from_numpy(out)
-
-
 def _by_memory(volume: torch.Tensor, encoding: Encoding) -> Encoding:
     """A plane that is read at one moment has no readout axis, so memory decides the order."""
     strides = [volume.stride(axis) if volume.shape[axis] > 1 else math.inf for axis in range(3)]

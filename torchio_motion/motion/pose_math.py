@@ -22,13 +22,14 @@ __all__ = [
 ]
 
 _CHUNK = 1 << 15  # poses whose arrays stay in the cache
+_IDENTITY = np.eye(4)
 _PLANES = ((1, 2), (2, 0), (0, 1))  # the axes that pitch, roll and yaw turn
 _CROSS_MATRICES = np.cross(np.eye(3), np.eye(3)[:, None]).reshape(3, 9)  # a row for each axis
 
 
 def rotation_matrices(degrees: Array) -> Array:
     """`Rz(yaw) Ry(roll) Rx(pitch)` for `(..., 3)` angles in the order pitch, roll, yaw."""
-    radians = np.radians(np.moveaxis(degrees, -1, 0), order="C")
+    radians = np.radians(np.transpose(degrees), order="C")
     cx, cy, cz = np.cos(radians)
     sx, sy, sz = np.sin(radians)
     rows = [
@@ -36,7 +37,7 @@ def rotation_matrices(degrees: Array) -> Array:
         [sz * cy, sz * sy * sx + cz * cx, sz * sy * cx - cz * sx],
         [-sy, cy * sx, cy * cx],
     ]
-    return np.ascontiguousarray(np.moveaxis(np.array(rows), (0, 1), (-2, -1)))
+    return np.ascontiguousarray(np.array(rows).T.swapaxes(-1, -2))
 
 
 def euler_degrees(rotations: Array) -> Array:
@@ -139,6 +140,6 @@ def turned(degrees: Array, vectors: Array) -> Array:
 
 def is_identity(matrices: Array) -> Array:
     """Which poses move nothing, up to rounding."""
-    gaps = (matrices - np.eye(4)).reshape(*matrices.shape[:-2], 16)
+    gaps = (matrices - _IDENTITY).reshape(*matrices.shape[:-2], 16)
     still: Array = np.einsum("...i,...i", gaps, gaps) < 1e-18
     return still

@@ -72,7 +72,9 @@ class Encoding:
 
     def bins(self, planes: Array) -> Array:
         """The FFT bins along the phase axis of centred plane numbers."""
-        return np.take(np.argsort(self.centred_index(0)), planes)
+        size = self.shape[0]
+        bins: Array = self.signs[0] * (planes - size // 2) % size
+        return bins
 
     def in_voxels(self, poses: Array) -> Array:
         """World movements as movements of voxel indices."""

@@ -224,7 +224,7 @@ def _passes(first: _Run, last: _Run, work: Array, tables: _Tables) -> None:
 
 @inlined
 def _half_of(work: Array, number: int) -> _Run:
-    return _Run(work, number % 2 * (len(work) // (2 * FLOATS) * FLOATS), np.int64(FLOATS))
+    return _Run(work, number % 2 * (len(work) // (2 * FLOATS) * FLOATS), FLOATS)
 
 
 @inlined
@@ -267,13 +267,13 @@ def _transform(
             given = _Run(floats, layer * layer_step + line * line_step, step)
             count = min(COUNT, lines - line)
             side_by_side = count == COUNT and line_step == 2
-            first = given if side_by_side else _half_of(work, np.int64(1))
+            first = given if side_by_side else _half_of(work, 1)
             last = given if side_by_side else _half_of(work, len(tables.radices) - 1)
             if not side_by_side:
-                _exchange(given, line_step, count, first, size, np.bool_(False))
+                _exchange(given, line_step, count, first, size, False)
             elif step * size > _NEAR:
                 for point in range(size):
                     prefetch(floats, given.start + point * step + 2 * FLOATS)
             _passes(first, last, work, tables)
             if not side_by_side:
-                _exchange(given, line_step, count, last, size, np.bool_(True))
+                _exchange(given, line_step, count, last, size, True)

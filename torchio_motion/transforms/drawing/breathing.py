@@ -18,10 +18,12 @@ from ...compensation import Gating
 from ...kspace.harm import HarmModel
 from ...motion import Deformation, Trajectory, Waveform, semi_periodic
 from ...plan.encoding import Encoding
+from .clock import Clock
 from .protocols import USUAL_DIRECTIONS, Protocols
-from .search import Clock, Specimen, Trial, scale_for
+from .search import Trial, scale_for
 from .severity import error_of
 from .simulation import ScanSetup, Simulation, placed_in_scan
+from .specimen import Specimen
 
 Breathing: TypeAlias = Literal["free", "failed-hold"]
 BREATHINGS: tuple[Breathing, ...] = get_args(Breathing)

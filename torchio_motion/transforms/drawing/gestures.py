@@ -109,7 +109,7 @@ class Gesture:
 
         The turn about the gesture's main axis becomes one about `normal`, the slice's RAS axis.
         """
-        main_axis = np.ptp(self.vectors, axis=0).argmax()
+        main_axis = _ranges(self.vectors).argmax()
         across = np.eye(3)[normal]
         vectors = np.outer(self.vectors[:, main_axis], across)
         within = 1 - across
@@ -123,16 +123,22 @@ class Gesture:
             return self
         return replace(self, shifts=size * self.shifts, pivot=size * self.pivot, size=size)
 
-    @property
+    @cached_property
     def span(self) -> tuple[float, float]:
         """The degrees and the mm over which a human head would range, for a small motion.
 
         Each is the diagonal of the box around all poses. The shift is that of the image's centre.
         """
         at_centre = self.shifts + self.vectors @ pose_math.cross_matrices(self.pivot).T
-        turn = np.linalg.norm(np.ptp(self.vectors, axis=0))
-        shift = np.linalg.norm(np.ptp(at_centre, axis=0))
-        return float(np.degrees(turn)), float(shift) / self.size
+        turn = math.hypot(*_ranges(self.vectors))
+        shift = math.hypot(*_ranges(at_centre))
+        return math.degrees(turn), shift / self.size
+
+
+def _ranges(rows: Array) -> Array:
+    """The range of each column. NumPy finds it several times faster in contiguous columns."""
+    columns = np.ascontiguousarray(rows.T)
+    return np.asarray(columns.max(axis=1) - columns.min(axis=1))
 
 
 @compiled_in_place

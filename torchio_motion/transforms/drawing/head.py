@@ -24,9 +24,10 @@ from .protocols import (
     DrawnSequence,
     Protocols,
 )
-from .search import Specimen, scaled_to_severity
+from .search import scaled_to_severity
 from .severity import error_of
 from .simulation import ScanSetup, Simulation, placed_in_scan, with_tolerance
+from .specimen import Meter, Specimen
 
 _PROTOCOL_NAMES = [field.name for field in dataclasses.fields(Protocols)]
 _RETURNING_KINDS = {"nod", "shake"}
@@ -83,13 +84,16 @@ class HeadMotions:
         severity = rng.uniform(*self.severity)
         acquisition = self._drawn_acquisition(placement.scan, setup, rng)
         lines = Lines.of(acquisition, placement.scan)
-        trajectory = Trajectory([0], frame="image")
-        if severity > 0:
-            specimen = Specimen.of(data, placement, setup)
-            gestures = self._gestures(kind, _timing(acquisition, lines, setup), placement.scan, rng)
-            trajectory = scaled_to_severity(gestures, severity, specimen, acquisition, lines)
-            setup = with_tolerance(setup, error_of(severity))
-        # The poses are aligned as they are drawn.
+        # The poses are aligned as they are drawn, so no reference is needed.
+        if severity == 0:
+            return setup.simulation(Trajectory([0], frame="image"), acquisition, rng, "none")
+        setup = with_tolerance(setup, error_of(severity))
+        specimen = Specimen.of(data, placement, setup)
+        gestures = self._gestures(kind, _timing(acquisition, lines, setup), placement.scan, rng)
+        meter = Meter(specimen, acquisition, setup)
+        trajectory = scaled_to_severity(gestures, severity, specimen, acquisition, lines, meter)
+        if meter.rehearsed is not None and meter.rehearsed.trajectory is trajectory:
+            return meter.rehearsed
         return setup.simulation(trajectory, acquisition, rng, "none")
 
     def _drawn_acquisition(

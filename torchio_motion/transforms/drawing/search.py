@@ -3,30 +3,21 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-import torch
 
 from ..._core.checks import Array
-from ..._core.errors import collected_notes
-from ..._core.grid import Grid
-from ..._core.nan_background import split_nan
 from ...acquisition import Acquisition
 from ...acquisition.lines import Lines
 from ...kspace.harm import HarmModel
-from ...kspace.intensity import as_image, has_content
-from ...kspace.levels import Levels, Tamed
-from ...kspace.simulation import simulate_planes, simulate_tamed
 from ...motion import Trajectory, pose_math
-from ...plan import plan_scan
 from ...plan.alignment import apparent_pose
 from ...plan.encoding import Encoding
+from .clock import MOMENT, Clock
 from .gestures import Gesture
-from .patches import Placement
 from .severity import error_of
-from .simulation import ScanSetup
+from .specimen import Meter, Specimen
 
 # A head coil leaves a human head about 15 degrees and 15 mm. The rest allows for finite rotations.
 _LARGEST_SPAN = 14.5
@@ -48,96 +39,18 @@ _SEARCH_TOLERANCE = 0.02
 # These floors keep a division and a logarithm finite.
 _SMALLEST_SIZE = 1e-12
 _SMALLEST_ERROR = 1e-9
-_LONGEST_PLANE = 0.1  # of the scan time
-_METER_TOLERANCE = 0.01
 _ALIGNING_PLANES = 48  # at the centre of k-space, which are enough to align slices
-_MOMENT = 1e-6  # seconds
 
 _Source: TypeAlias = Callable[[int], Gesture]
-# It takes a motion both as a trajectory to build and as the poses that the model takes.
-_Meter: TypeAlias = Callable[[Callable[[], Trajectory], Array], float]
-
-
-@dataclass(frozen=True, eq=False)
-class Specimen:
-    """The volume that a motion is drawn for: the first channel that is not blank.
-
-    Attributes:
-        volume: Its tamed `(I, J, K)` voxels.
-        levels: Their levels.
-        placement: Where they lie in their scan.
-    """
-
-    volume: torch.Tensor
-    levels: Levels
-    placement: Placement
-
-    @classmethod
-    def of(cls, data: torch.Tensor, placement: Placement, setup: ScanSetup) -> "Specimen":
-        """Choose among `(C, I, J, K)` voxels."""
-        channel = next((index for index, volume in enumerate(data) if has_content(volume)), 0)
-        image = data[channel : channel + 1]
-        if setup.nan_as_empty:
-            image, _ = split_nan(image)
-        tamed = Tamed.of(as_image(image).detach(), setup.levels, spare_wild=True)
-        return cls(tamed.voxels[0], tamed.levels[0], placement)
-
-    @property
-    def signal(self) -> torch.Tensor:
-        """The `(1, I, J, K)` intensities above the background."""
-        return self.levels.signal(self.volume)[None]
-
-    def first_slice(self, lines: Lines) -> int:
-        """The index in the scan of the first slice that `model` looks at."""
-        if self.placement.is_whole or not _has_slices(lines):
-            return 0
-        return self.placement.first_surrounding(lines.axes[1])
-
-    def model(self, acquisition: Acquisition, lines: Lines, *, local: bool = False) -> HarmModel:
-        """The model of the harm to this scan, or to this patch among the lines of its scan."""
-        volume = self.volume
-        levels = self.levels
-        grid = self.placement.patch
-        if not self.placement.is_whole:
-            around = self.placement.surround(self.signal, lines.axes[:1])
-            (volume,) = around.data
-            levels = Levels()
-            grid = Grid.of(around.affine, volume.shape)
-        if not _has_slices(lines):
-            return HarmModel(
-                volume, Encoding.of(grid, acquisition.phase_encode), levels, local=local
-            )
-        encoding = Encoding.of(grid, acquisition.phase_encode, lines.axes)
-        return HarmModel(volume, encoding, levels, acquisition)
-
-    def meter(self, acquisition: Acquisition, lines: Lines) -> _Meter:
-        """A function that measures the error of a motion, in a clean scan with one coil."""
-        signal = self.signal.cpu()
-        # A signal may dip below zero where its noise does.
-        levels = Levels(floor=min(self.levels.floor - self.levels.dark, 0))
-        grid = self.placement.scan
-        size = float(signal.norm())
-
-        def by_planes(_: Callable[[], Trajectory], poses: Array) -> float:
-            encoding = Encoding.of(grid, acquisition.phase_encode)
-            moved = simulate_planes(signal[0], levels, encoding, poses[0], _METER_TOLERANCE)
-            return float(torch.dist(moved, signal[0])) / size
-
-        def scanned(trajectory: Trajectory | None) -> torch.Tensor:
-            # The real simulation gives any warning that matters.
-            with collected_notes():
-                clean = acquisition.replace(coils=1, sensitivities=None, snr=None, phase=0, seed=0)
-                plan = plan_scan(grid.affine, grid.shape, trajectory, clean, "none")
-            return simulate_tamed(Tamed(signal, signal, [levels]), plan, tolerance=_METER_TOLERANCE)
-
-        if lines.shots.shape == (lines.count, 1):
-            return by_planes
-        still = signal if acquisition.partial_fourier == 1 else scanned(None)
-        return lambda trajectory, _: float(torch.dist(scanned(trajectory()), still)) / size
 
 
 def scaled_to_severity(
-    gestures: _Source, severity: float, specimen: Specimen, acquisition: Acquisition, lines: Lines
+    gestures: _Source,
+    severity: float,
+    specimen: Specimen,
+    acquisition: Acquisition,
+    lines: Lines,
+    meter: Meter,
 ) -> Trajectory:
     """Find an aligned trajectory that does a stated harm.
 
@@ -147,92 +60,16 @@ def scaled_to_severity(
         specimen: The image.
         acquisition: The sequence.
         lines: That sequence on the grid of the scan.
+        meter: It measures the error, where the model is not enough.
     """
     scan = specimen.placement.scan
     model = specimen.model(acquisition, lines)
-    measure = None
-    if specimen.placement.is_whole and _needs_measuring(model, scan, lines):
-        measure = specimen.meter(acquisition, lines)
+    measure = meter if specimen.needs_measuring(model, lines) else None
     encoding = Encoding.of(
         scan, acquisition.phase_encode, lines.axes if lines.sliced else (0, 1, 2)
     )
     clock = Clock.of(lines, encoding, model.slices + specimen.first_slice(lines))
     return _Search(severity, model, encoding, clock).reach(gestures, measure)
-
-
-def _has_slices(lines: Lines) -> bool:
-    return lines.sliced and lines.shots.shape[1] > 1
-
-
-class Clock(NamedTuple):
-    """When the planes are read, for each FFT bin along the phase axis. All times are in seconds.
-
-    The slices of one pass see nearly the same poses, and each pass is aligned by itself. Anything
-    but a stack has one pass, and counts as one slice.
-
-    Attributes:
-        of_slices: `(S, N)` times in each of the slices that the model looks at.
-        slice_passes: `(S,)` passes of those.
-        of_passes: `(P, N)` times in a middle slice of each pass.
-        starts: The times at which the sequence turns to another pass, after 0 for the first.
-        order: The pass that begins at each of those.
-    """
-
-    of_slices: Array
-    slice_passes: Array
-    of_passes: Array
-    starts: Array
-    order: Array
-
-    @classmethod
-    def of(cls, lines: Lines, encoding: Encoding, slices: Array) -> "Clock":
-        """For the slices with these indices in the image."""
-        bins = encoding.centred_index(0)
-        first = np.zeros(1, int)
-        if not _has_slices(lines):
-            times = lines.per_plane(lines.times)[bins][None]
-            return cls(times, first, times, np.zeros(1), first)
-        by_column = lines.per_plane(lines.times[:, None])[bins].T
-        passes = lines.passes
-        columns = np.arange(len(passes))[:: encoding.signs[1]][slices]
-        middles = []
-        for number in range(passes.max() + 1):
-            members = np.flatnonzero(passes == number)
-            middles.append(members[np.argsort(by_column[members, 0])[len(members) // 2]])
-        pass_of_shot = np.empty(lines.shot_count, int)
-        pass_of_shot[lines.shots] = passes
-        turns = np.flatnonzero(np.diff(pass_of_shot, prepend=-1))
-        # The last line of a pass may lie on the very end of its shot.
-        starts = turns * lines.interval + _MOMENT
-        return cls(
-            by_column[columns], passes[columns], by_column[middles], starts, pass_of_shot[turns]
-        )
-
-    @property
-    def middles(self) -> Array:
-        """The median time of each pass."""
-        ordered = np.sort(self.of_passes)
-        count = ordered.shape[1]
-        return np.asarray((ordered[:, count // 2] + ordered[:, (count - 1) // 2]) / 2)
-
-    def passes_at(self, times: Array) -> Array:
-        """The pass that is being read at each time."""
-        numbers: Array = self.order[np.searchsorted(self.starts[1:], times, "right")]
-        return numbers
-
-
-def _needs_measuring(model: HarmModel, grid: Grid, lines: Lines) -> bool:
-    """Whether the model is too far off, so that a draw has to be simulated and rescaled.
-
-    A single slice has too little in it for the model's averages, and so has a sparse volume. The
-    model also gives each plane one pose, which fails if its lines are read far apart in time.
-    """
-    if _has_slices(lines):
-        return lines.averages > 1
-    if 1 in grid.shape or model.is_sparse:
-        return True
-    by_plane = lines.laid_out(lines.times)[:, lines.planes[0]]
-    return bool(np.ptp(by_plane) > _LONGEST_PLANE * lines.duration)
 
 
 class Trial(NamedTuple):
@@ -256,7 +93,7 @@ class _Fit:
         if gesture.returns:
             return gesture.trajectory(self.scale)
         if len(clock.starts) > 1:
-            seams = np.append(clock.starts[1:], clock.starts[1:] - _MOMENT / 2)
+            seams = np.append(clock.starts[1:], clock.starts[1:] - MOMENT / 2)
             gesture = gesture.at(np.union1d(gesture.times, seams))
         return gesture.trajectory(self.scale, self.offsets[clock.passes_at(gesture.times)])
 
@@ -279,7 +116,7 @@ class _Search:
         self._to_world = pose_math.rigid(encoding.grid.frame, encoding.grid.center, np.zeros(3))
         self._to_image = pose_math.inverse(self._to_world)
 
-    def reach(self, draw: _Source, measure: _Meter | None) -> Trajectory:
+    def reach(self, draw: _Source, measure: Meter | None) -> Trajectory:
         """Scale a drawn gesture to the severity.
 
         If the largest amplitude that fits in a head coil falls short, `draw` is asked again, for a
@@ -297,20 +134,19 @@ class _Search:
         if measure is None:
             return best.trajectory(self._clock)
         for _ in range(_CORRECTIONS):
-            seen = best.gesture.at(self._clock.of_slices.ravel())
-            poses = self._world_poses(seen, best.scale, best.offsets[self._clock.slice_passes])
-            reached = max(measure(partial(best.trajectory, self._clock), poses), _SMALLEST_ERROR)
+            trajectory = best.trajectory(self._clock)
+            reached = max(measure(trajectory), _SMALLEST_ERROR)
             if abs(reached / self._target - 1) < 1 - _ENOUGH:
-                break
+                return trajectory
             target = best.error * self._target / reached
             # A gesture at nearly the same size is misjudged, and aligned, in the same proportion.
-            resized = None if self._model.is_volume else self._resized(best, seen, target)
+            resized = None if self._model.is_volume else self._resized(best, target)
             if resized is not None:
                 return resized.trajectory(self._clock)
             best = self._best(draw, target, best.gesture)
         return best.trajectory(self._clock)
 
-    def _resized(self, fit: _Fit, seen: Gesture, target: float) -> _Fit | None:
+    def _resized(self, fit: _Fit, target: float) -> _Fit | None:
         """The same fit with another error, unless that takes a very different size."""
         offsets_at = _in_step(fit.offsets, fit.scale)
         known = Trial(fit.scale, fit.error)
@@ -320,7 +156,7 @@ class _Search:
             if target > fit.error
             else fit.scale / _ALIKE_SIZES
         )
-        error_at = self._error_at(seen, offsets_at)
+        error_at = self._error_at(fit.gesture.at(self._clock.of_slices.ravel()), offsets_at)
         low, high = sorted([known, Trial(limit, max(error_at(limit), _SMALLEST_ERROR))])
         if not low.error < target < high.error:
             return None

@@ -10,7 +10,7 @@ import numpy as np
 import torch
 
 from ..._core import checks
-from ..._core.checks import ArrayLike
+from ..._core.checks import Array, ArrayLike
 from ..._core.errors import ImageError, warn
 from ..._core.grid import Grid
 from ..._core.nan_background import split_nan, with_nan
@@ -87,6 +87,12 @@ class ScanSetup:
     def effects(self) -> Effects:
         """The compensation, field and deformation, as keywords for `plan_scan` or `simulate`."""
         return cast(Effects, {name: getattr(self, name) for name in EFFECTS})
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the image is a whole scan, of which nothing is asked but its rigid motion."""
+        is_special = self.preserve_zeros or self.nan_as_empty or self.scan_shape is not None
+        return not is_special and not any(self.effects.values())
 
     def simulation(
         self,
@@ -231,15 +237,15 @@ class Simulation:
         if self.setup.nan_as_empty:
             data, empty = split_nan(data)
         tamed = Tamed.of(checked_image(data), self.setup.levels, spare_wild=True)
+        return with_nan(self._moved(tamed, affine), empty)
+
+    def _moved(self, tamed: Tamed, affine: ArrayLike) -> torch.Tensor:
+        setup = self.setup
         shape = tamed.voxels.shape
-        if self.setup.scan_shape is None or placement_of(self.setup, affine, shape).is_whole:
-            plan = self.plan(affine, shape)
-            moved = simulate_tamed(
-                tamed, plan, self.setup.preserve_zeros, tolerance=self.setup.tolerance or 0
-            )
-        else:
-            moved = self._moved_patch(tamed, affine)
-        return with_nan(moved, empty)
+        if setup.scan_shape is not None and not placement_of(setup, affine, shape).is_whole:
+            return self._moved_patch(tamed, affine)
+        plan = self.plan(affine, shape)
+        return simulate_tamed(tamed, plan, setup.preserve_zeros, tolerance=setup.tolerance or 0)
 
     def _moved_patch(self, tamed: Tamed, affine: ArrayLike) -> torch.Tensor:
         shape = tamed.voxels.shape
@@ -274,6 +280,35 @@ class Simulation:
         if self.reference == "none":
             return self.trajectory.resolve(scan.affine, scan.shape)
         return acquired_trajectory(scan.affine, scan.shape, self.trajectory, self.acquisition)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Rehearsed(Simulation):
+    """A scan that was already simulated while it was drawn, so that it need not be again.
+
+    Attributes:
+        still: A copy of the `(1, I, J, K)` voxels that it was simulated on.
+        affine: Their affine.
+        moved: The result.
+    """
+
+    still: torch.Tensor
+    affine: Array
+    moved: torch.Tensor
+
+    @classmethod
+    def of(cls, scan: Simulation, tamed: Tamed, affine: Array) -> "Rehearsed":
+        moved = scan._moved(tamed, affine)
+        return cls(**vars(scan), still=tamed.original.clone(), affine=affine, moved=moved)
+
+    def stands_for(self, scan: Simulation, data: object, affine: ArrayLike) -> bool:
+        """Whether `moved` is what that scan gives of that image."""
+        if not isinstance(data, torch.Tensor) or not data.is_cpu or data.requires_grad:
+            return False
+        setup = dataclasses.replace(self.setup, slice_axis=scan.setup.slice_axis)
+        is_same_scan = scan == Simulation(self.trajectory, self.acquisition, self.reference, setup)
+        is_same_image = torch.equal(checked_image(data), self.still)
+        return is_same_scan and is_same_image and np.array_equal(affine, self.affine)
 
 
 class Drawer(Protocol):

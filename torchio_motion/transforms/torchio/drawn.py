@@ -13,7 +13,15 @@ from ...acquisition import Acquisition, describe_scan
 from ...acquisition.description import SLICE_AXES, SliceAxis, warn_if_across_slices
 from ...plan import REFERENCES, Reference
 from ..drawing.nods import NodSimulation
-from ..drawing.simulation import SETUP_NAMES, Drawer, Seed, Simulation, as_generator, has_seed
+from ..drawing.simulation import (
+    SETUP_NAMES,
+    Drawer,
+    Rehearsed,
+    Seed,
+    Simulation,
+    as_generator,
+    has_seed,
+)
 from .base import FixedMotionTransform, MotionTransform
 from .fixed import NodMotion, TrajectoryMotion
 from .images import VERSION
@@ -99,6 +107,8 @@ class RandomMotionTransform(MotionTransform):
         warn_if_across_slices(scan, drawn.acquisition)
         fixed = _as_transform(drawn, self.reference or drawn.reference)
         fixed._warns_of_settings = False
+        if isinstance(drawn, Rehearsed):
+            fixed._rehearsed = drawn
         return fixed
 
     def _warn_of_idle_slice_axis(self) -> None:

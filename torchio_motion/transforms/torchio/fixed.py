@@ -17,7 +17,7 @@ from ...motion.paradigms import Profile
 from ...motion.schedules import MAX_EVENTS
 from ...motion.trajectory import as_trajectory
 from ...plan import REFERENCES, Reference, ScanPlan
-from ..drawing.simulation import Simulation, placement_of
+from ..drawing.simulation import Rehearsed, Simulation, placement_of
 from .base import FixedMotionTransform
 from .images import affine_of
 from .options import ScanOptions
@@ -59,6 +59,8 @@ class TrajectoryMotion(FixedMotionTransform):
         >>> (moved > 0.5).nonzero().tolist()
         [[0, 2, 4, 6]]
     """
+
+    _rehearsed: Rehearsed | None = None
 
     def __init__(
         self,
@@ -104,7 +106,10 @@ class TrajectoryMotion(FixedMotionTransform):
             AcquisitionError: The sequence does not fit the image.
             CompensationError: The compensation cannot finish the scan.
         """
-        moved = self._simulation.apply_to(data, affine)
+        scan = self._simulation
+        if self._rehearsed is not None and self._rehearsed.stands_for(scan, data, affine):
+            return self._rehearsed.moved.clone()
+        moved = scan.apply_to(data, affine)
         if self._warns_of_settings:
             warn_if_across_slices(describe_scan(affine, moved.shape), self.acquisition)
         return moved
