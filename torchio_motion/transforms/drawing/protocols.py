@@ -188,4 +188,4 @@ def _line_count(direction: Direction, grid: Grid) -> int:
 
 
 def _one_of(options: Sequence[_Option], rng: np.random.Generator) -> _Option:
-    return options[rng.integers(len(options))]
+    return options[int(rng.integers(len(options)))]
