@@ -43,7 +43,7 @@ class _Effort(NamedTuple):
 _VOLUME = _Effort(6, 12, 0.85)
 _STACK = _Effort(10, 50, 0.88)
 _LOCAL = _Effort(12, 60, 0.97)
-_SLICE = _Effort(1, 12, 0.9)
+_SLICE = _Effort(1, 48, 0.9)
 # An error in quadrature shows in a magnitude image only where the object is dark.
 _QUADRATURE = 0.5
 # `C` is tabulated at zero and at these displacements, in units of the smallest voxel size.

@@ -247,10 +247,13 @@ def scale_for(target: float, error_at: Callable[[float], float], largest: float)
 
 def _between(target: float, error_at: Callable[[float], float], low: Trial, high: Trial) -> Trial:
     found = low
+    if low.error >= target:
+        return found
     for _ in range(_SEARCH_STEPS):
-        if low.error >= target or abs(found.error / target - 1) < _SEARCH_TOLERANCE:
-            break
         share = math.log(target / low.error) / math.log(high.error / low.error)
+        if abs(found.error / target - 1) < _SEARCH_TOLERANCE:
+            # The last step is not tried, but keeps the result from jumping with the count of steps.
+            return Trial(low.scale * (high.scale / low.scale) ** share, target)
         # A guess is kept away from both ends, so that the bracket always shrinks.
         scale = low.scale * (high.scale / low.scale) ** min(max(share, 0.1), 0.9)
         found = Trial(scale, max(error_at(scale), _SMALLEST_ERROR))
