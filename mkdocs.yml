@@ -65,6 +65,7 @@ nav:
           - notebooks/paper-comparison.ipynb
           - notebooks/segmentation-robustness.ipynb
           - notebooks/compensation.ipynb
+          - notebooks/realignment.ipynb
           - notebooks/video-to-scan.ipynb
           - notebooks/explorer.ipynb
   - How-to guides:
@@ -78,6 +79,7 @@ nav:
       - Simulate:
           - how-to/simulate-a-scan.md
           - how-to/simulate-clinical-scans.md
+          - how-to/simulate-a-series.md
           - how-to/augment-a-dataset.md
           - how-to/use-a-sidecar.md
           - how-to/replay-a-trace.md
@@ -95,6 +97,7 @@ nav:
       - concepts/conventions.md
       - concepts/motion.md
       - concepts/acquisition.md
+      - concepts/series.md
       - concepts/plan.md
       - concepts/engine.md
       - concepts/transforms.md
@@ -142,6 +145,7 @@ nav:
       - validation/real-nodding.md
       - validation/transfer.md
       - validation/severity.md
+      - validation/series.md
       - validation/speed.md
       - validation/metrics.md
       - validation/sidecars.md

@@ -370,6 +370,17 @@ def test_compensation(run):
 
 
 @pytest.mark.slow
+def test_realignment(run):
+    pytest.importorskip("ants")
+    found = run("realignment", "distances", shifts="estimate.translation")
+    # The last volume is read 30 s after the first, in a drift of 32 s.
+    assert found.shifts[-1] == pytest.approx(np.array([1, 0, -1.5]) * 30 / 32, abs=0.2)
+    none, by_volume, by_slice = found.distances.values()
+    assert by_volume < none / 5
+    assert by_volume < by_slice < none
+
+
+@pytest.mark.slow
 def test_explorer(run):
     metrics = pytest.importorskip("skimage.metrics")
     found = run(

@@ -35,7 +35,7 @@ if _TYPE_CHECKING:
     from . import nnunet as nnunet
     from .acquisition import Acquisition, FieldChange, describe_scan
     from .compensation import FieldControl, Gating, ProspectiveCorrection, Reacquisition
-    from .kspace import compensation_report, simulate
+    from .kspace import compensation_report, simulate, simulate_stack
     from .motion import Deformation, Trajectory, Waveform
     from .plan import ScanPlan, plan_scan
     from .traces import read_trajectory, write_trajectory
@@ -45,6 +45,7 @@ if _TYPE_CHECKING:
         RandomBreathingMotion,
         RandomHeadMotion,
         RandomNodMotion,
+        RandomSeriesMotion,
         TrajectoryMotion,
         applied_trajectory,
         applied_transform,
@@ -54,7 +55,7 @@ else:
     _MEMBERS = {
         ".acquisition": ("Acquisition", "FieldChange", "describe_scan"),
         ".compensation": ("FieldControl", "Gating", "ProspectiveCorrection", "Reacquisition"),
-        ".kspace": ("compensation_report", "simulate"),
+        ".kspace": ("compensation_report", "simulate", "simulate_stack"),
         ".motion": ("Deformation", "Trajectory", "Waveform"),
         ".plan": ("ScanPlan", "plan_scan"),
         ".traces": ("read_trajectory", "write_trajectory"),
@@ -64,6 +65,7 @@ else:
             "RandomBreathingMotion",
             "RandomHeadMotion",
             "RandomNodMotion",
+            "RandomSeriesMotion",
             "TrajectoryMotion",
             "applied_trajectory",
             "applied_transform",
@@ -109,6 +111,7 @@ __all__ = [
     "RandomBreathingMotion",
     "RandomHeadMotion",
     "RandomNodMotion",
+    "RandomSeriesMotion",
     "Reacquisition",
     "ScanPlan",
     "Trajectory",
@@ -134,6 +137,7 @@ __all__ = [
     "plan_scan",
     "read_trajectory",
     "simulate",
+    "simulate_stack",
     "traces",
     "tracking",
     "transforms",

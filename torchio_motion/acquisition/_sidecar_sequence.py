@@ -10,6 +10,7 @@ from .settings import SPIN_ECHO_SEQUENCES, SequenceName, Settings
 _SHORTEST_PREPARATION = 0.1
 _SPIN_ECHO_NAMES = re.compile(r"spc|space|cube|vista|tse|fse|tir|rare|memp|haste|spin.?echo|se2d")
 _GRADIENT_ECHO_NAMES = re.compile(r"rage|tfl|tfe|ffe|bravo|spgr|flash|gre|fl\dd|gradient")
+_ECHO_PLANAR_NAMES = re.compile(r"epi|epfid|epse|ep_b|ep2d|\bre_b|dwise|dtise|echo.?planar")
 _TRAIN_NAMES = re.compile(r"tse|fse|tir|rare|haste|turbo|fast")
 _VOLUME_NAMES = re.compile(r"3d|spc|space|cube|vista|rage|bravo")
 _THINNEST_SLICE = 2.0  # mm; thinner ones are usually partitions
@@ -22,10 +23,10 @@ def detect_sequence(fields: Fields) -> SequenceName | None:
     """The sequence, or `None` if the fields do not tell.
 
     Raises:
-        AcquisitionError: It is echo-planar.
+        AcquisitionError: It is echo-planar, which comes here only if it is no series.
     """
-    if _codes(fields) & {"EP", "EPI"}:
-        raise AcquisitionError("describes echo-planar imaging, which is not simulated")
+    if is_echo_planar(fields):
+        raise AcquisitionError("describes 3-D echo-planar imaging, which is not simulated")
     is_volume = _is_volume(fields)
     is_spin_echo = _is_spin_echo(fields)
     if is_volume is None or is_spin_echo is None:
@@ -37,6 +38,16 @@ def detect_sequence(fields: Fields) -> SequenceName | None:
     if not is_volume:
         return "gre2d"
     return "mprage" if _is_prepared(fields) else "gre3d"
+
+
+def is_echo_planar(fields: Fields) -> bool:
+    """Whether a code or a name says so. Philips has no code for it, and calls it FEEPI or DwiSE."""
+    return bool(_codes(fields) & {"EP", "EPI"} or _ECHO_PLANAR_NAMES.search(fields.names))
+
+
+def names_its_sequence(fields: Fields) -> bool:
+    """Whether any field tells a spin echo from a gradient echo."""
+    return _is_spin_echo(fields) is not None
 
 
 def sequence_doubt(fields: Fields) -> str | None:

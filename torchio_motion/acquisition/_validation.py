@@ -9,8 +9,10 @@ from .._core.checks import Array, ArrayLike
 from .._core.errors import AcquisitionError, warn
 from .._core.files import PathLike
 from .._core.imports.extras import is_tensor
+from . import series
 from .settings import (
     DEFAULT_CALIBRATION_LINES,
+    SERIES_SEQUENCE,
     SLICED_SEQUENCES,
     SPIN_ECHO_SEQUENCES,
     VIEW_ORDERS,
@@ -20,13 +22,18 @@ from .settings import (
 )
 
 _LARGEST_COUNT = 1024
+_OF_SERIES = (
+    *("slice_timing", "multiband", "repeats", "slice_thickness", "t1", "flip_angle"),
+    *("b_values", "b_vectors", "diffusion_time"),
+)
 ONLY_FOR: dict[str, tuple[SequenceName, ...]] = {
     "inversion_time": ("mprage", *SPIN_ECHO_SEQUENCES),
     "echo_spacing": ("mprage", *SPIN_ECHO_SEQUENCES),
     "echo_train": SPIN_ECHO_SEQUENCES,
-    "slice_order": SLICED_SEQUENCES,
+    "slice_order": (*SLICED_SEQUENCES, SERIES_SEQUENCE),
     "passes": SLICED_SEQUENCES,
-    "extend_stack": SLICED_SEQUENCES,
+    "extend_stack": (*SLICED_SEQUENCES, SERIES_SEQUENCE),
+    **dict.fromkeys(_OF_SERIES, (SERIES_SEQUENCE,)),
 }
 
 
@@ -83,6 +90,10 @@ def check_together(acquisition: CheckedSettings) -> None:
     for name, sequences in ONLY_FOR.items():
         if name in changed and acquisition.sequence not in sequences:
             raise AcquisitionError(f"{name} needs sequence={' or '.join(map(repr, sequences))}")
+    if acquisition.is_series:
+        series.check_together(acquisition)
+    elif acquisition.slice_order == "simultaneous":
+        raise AcquisitionError("slice_order='simultaneous' needs sequence='epi'")
     _check_train(acquisition)
     if 1 < acquisition.coils < acquisition.acceleration:
         raise AcquisitionError(

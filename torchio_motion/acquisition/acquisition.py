@@ -12,11 +12,12 @@ from .._core import checks
 from .._core.checks import Array, ArrayLike, PlainData, Unchecked
 from .._core.errors import AcquisitionError, warn
 from .._core.files import PathLike, read_json
-from .._core.grid import Grid
 from .._core.image_files.reading import is_dicom, read_protocol
-from . import _validation
+from . import _validation, series
 from ._sidecar import Sidecar
+from ._sidecar_series import SeriesSidecar, describes_series
 from .directions import DIRECTIONS, Direction
+from .gradients import gradients_beside
 from .lines import Lines
 from .settings import (
     DEFAULT_DURATION,
@@ -54,20 +55,24 @@ class Acquisition(CheckedSettings):
             it, the time follows from `repetition_time` and the image, or else is 316 s.
         sequence: `"planes"` reads each plane at one moment. `"mprage"`, `"gre3d"`, `"gre2d"`,
             `"tse"` (2-D RARE and FLAIR) and `"tse3d"` (SPACE, CUBE, VISTA and 3-D FLAIR) give each
-            line the time that it has in that sequence.
+            line the time that it has in that sequence. `"epi"` reads each slice in one shot, as in
+            fMRI, diffusion and fetal stacks, and takes an image's channels for volumes in time.
         repetition_time: The time in seconds between inversions for MPRAGE, and between excitations
-            of one slice or volume otherwise. If a `duration` overrules it, a warning says so.
+            of one slice or volume otherwise. If a `duration` overrules it, a warning says so. A
+            series needs it.
         echo_time: The time of the first echo in seconds. Field changes act through it.
         inversion_time: The time in seconds from the inversion to the centre of MPRAGE's train, or
             to the excitation of a spin-echo train.
         echo_spacing: The time in seconds between the lines of a train.
         echo_train: The number of lines per excitation in `"tse"` and `"tse3d"`.
-        slice_axis: The axis of slices or partitions, named as for `phase_encode`; its sign does not
-            count. By default it is an axis of length 1 if there is one, or else the coarsest axis
-            for a 2-D sequence and left-right for a 3-D one.
+        slice_axis: The axis of slices or partitions, named as for `phase_encode`; its sign counts
+            only in a series, whose slices are numbered along it. By default it is `"k"` beside a
+            `slice_timing`, an axis of length 1 if there is one, or else the coarsest axis for a 2-D
+            sequence and left-right for a 3-D one.
         view_order: The order in which the planes are read: `"linear"`, `"centric"`,
             `"interleaved"`, or a list of all plane numbers, counted from 0 at the edge of k-space.
         slice_order: The order of the slices of a 2-D sequence, `"interleaved"` or `"sequential"`.
+            In a series it can also be `"simultaneous"`, which stands in for a 3-D readout.
         averages: The number of times that the whole of k-space is read.
         partial_fourier: The share of the planes that is read, from 0.5 to 1. The planes that are
             left out are the first ones, and are filled with zeros.
@@ -92,6 +97,20 @@ class Acquisition(CheckedSettings):
             slices. There are more if the slices do not fit into `repetition_time`.
         extend_stack: Whether the anatomy goes on beyond a stack as its first and last slices show
             it. Otherwise nothing lies there, and those slices fade where the head tilts.
+        slice_timing: In a series, the seconds from the start of a volume to each slice, as in BIDS.
+            Equal times are multiband. Without it, the slices share `repetition_time` evenly.
+        multiband: In a series without `slice_timing`, the number of slices that one shot reads.
+        repeats: The number of volumes in a series. An image of one volume is read that many times.
+        slice_thickness: The thickness in mm that a shot of a series excites. The default is the
+            distance between the slices. It acts through `t1` and `diffusion_time`.
+        t1: The tissue's T1 in seconds, which turns on spin history in a series. Grey matter has
+            about 1.4 s at 3 T.
+        flip_angle: The angle of excitation in degrees, for spin history.
+        b_values: The `(T,)` diffusion weightings of a series in s/mm^2.
+        b_vectors: The `(T, 3)` gradient directions of the still series, in the axes of FSL and
+            BIDS. The plan's `series.b_vectors` are those of the moved one.
+        diffusion_time: The time in seconds between the two diffusion gradients, such as 0.04. It
+            turns on the loss of a slice that turns in that time.
         assumptions: What `from_sidecar` had to assume. They do not affect the scan.
 
     Warns:
@@ -137,6 +156,15 @@ class Acquisition(CheckedSettings):
         compress_shots: bool = False,
         passes: int = 1,
         extend_stack: bool = False,
+        slice_timing: ArrayLike | None = None,
+        multiband: int = 1,
+        repeats: int | None = None,
+        slice_thickness: float | None = None,
+        t1: float | None = None,
+        flip_angle: float = 90.0,
+        b_values: ArrayLike | None = None,
+        b_vectors: ArrayLike | None = None,
+        diffusion_time: float | None = None,
         assumptions: Sequence[str] = (),
         _fitted: FittedTiming | None = None,
     ) -> None:
@@ -149,6 +177,9 @@ class Acquisition(CheckedSettings):
             if not isinstance(flag, bool):
                 raise error(f"{name} must be true or false, not {flag!r}")
         acceleration = _validation.count("acceleration", acceleration)
+        if repeats is not None:
+            repeats = checks.integer("repeats", repeats, minimum=1, error=error)
+        b_values, b_vectors = series.gradients(b_values, b_vectors)
         self._set(
             phase_encode=checks.choice("phase_encode", phase_encode, DIRECTIONS, error),
             duration=_validation.optional_positive("duration", duration),
@@ -173,6 +204,15 @@ class Acquisition(CheckedSettings):
             compress_shots=compress_shots,
             passes=_validation.count("passes", passes),
             extend_stack=extend_stack,
+            slice_timing=series.slice_timing(slice_timing),
+            multiband=_validation.count("multiband", multiband),
+            repeats=repeats,
+            slice_thickness=_validation.optional_positive("slice_thickness", slice_thickness),
+            t1=_validation.optional_positive("t1", t1),
+            flip_angle=checks.number("flip_angle", flip_angle, above=0, maximum=180, error=error),
+            b_values=b_values,
+            b_vectors=b_vectors,
+            diffusion_time=_validation.optional_positive("diffusion_time", diffusion_time),
             assumptions=tuple(assumptions),
             _fitted=_fitted,
         )
@@ -246,6 +286,7 @@ class Acquisition(CheckedSettings):
 
         Args:
             path: The JSON file of BIDS or dcm2niix, a DICOM file, or a folder of one DICOM series.
+                The `.bval` and `.bvec` files beside the JSON file of a series are read too.
             fallbacks: Arguments of `Acquisition`, such as `phase_encode` or `duration`, that are
                 used only where the file cannot tell. Each one that is used is noted in
                 `assumptions`.
@@ -261,11 +302,13 @@ class Acquisition(CheckedSettings):
             MotionWarning: Something had to be assumed.
 
         Raises:
-            AcquisitionError: The scan is echo-planar, its direction is unknown, or a field is
-                invalid.
+            AcquisitionError: The scan is a segmented 3-D EPI, its direction is unknown, or a field
+                is invalid.
             FileError: The file is missing, or is neither JSON nor DICOM.
         """
         content = read_protocol(path) if is_dicom(Path(path)) else read_json(path)
+        if describes_series(content, changes) and not changes.keys() & {"b_values", "b_vectors"}:
+            changes.update(gradients_beside(path))
         return cls.from_metadata(content, str(path), fallbacks=fallbacks, **changes)
 
     @classmethod
@@ -293,11 +336,12 @@ class Acquisition(CheckedSettings):
             MotionWarning: Something had to be assumed.
 
         Raises:
-            AcquisitionError: The scan is echo-planar, its direction is unknown, or a field is
-                invalid.
+            AcquisitionError: The scan is a segmented 3-D EPI, its direction is unknown, or a field
+                is invalid.
         """
         try:
-            sidecar = Sidecar(content, changes, fallbacks or {})
+            kind = SeriesSidecar if describes_series(content, changes) else Sidecar
+            sidecar = kind(content, changes, fallbacks or {})
             acquisition = cls(**sidecar.settings, assumptions=sidecar.assumed)
         except ValueError as error:
             raise AcquisitionError(f"{name}: {error}") from None
@@ -320,7 +364,7 @@ class Acquisition(CheckedSettings):
             shape: The shape of the image, `(I, J, K)` or `(C, I, J, K)`.
 
         Returns:
-            The same sequence, with that time as its `duration`.
+            The same sequence, with that time as its `duration`. A series also gets its `repeats`.
 
         Raises:
             AcquisitionError: The sequence does not fit the image.
@@ -332,8 +376,9 @@ class Acquisition(CheckedSettings):
             >>> tm.Acquisition(repetition_time=2).for_image(np.eye(4), (64, 100, 64)).duration
             200.0
         """
-        lines = Lines.of(self, Grid.of(affine, shape))
-        return self.replace(duration=lines.duration)._fit_to_any_image()
+        lines = Lines.of_image(self, affine, shape)
+        repeats = lines.averages if self.is_series else None
+        return self.replace(duration=lines.duration, repeats=repeats)._fit_to_any_image()
 
     def plane_times(self, affine: ArrayLike, shape: Sequence[int]) -> Array:
         """Say when the central line of each k-space plane is read.
@@ -351,7 +396,7 @@ class Acquisition(CheckedSettings):
             AcquisitionError: The sequence does not fit the image.
             ImageError: The affine or the shape is unusable.
         """
-        lines = Lines.of(self, Grid.of(affine, shape))
+        lines = Lines.of_image(self, affine, shape)
         return lines.per_plane(lines.times)
 
     def line_times(self, affine: ArrayLike, shape: Sequence[int]) -> Array:
@@ -364,13 +409,14 @@ class Acquisition(CheckedSettings):
         Returns:
             The `(averages, planes, columns)` times in seconds. There is a column for each partition
             or slice, or a single one if a plane is read at one moment. A skipped line has NaN,
-            except that an accelerated scan with one coil gives it its neighbour's time.
+            except that an accelerated scan with one coil gives it its neighbour's time. In a
+            series the first axis counts the volumes.
 
         Raises:
             AcquisitionError: The sequence does not fit the image.
             ImageError: The affine or the shape is unusable.
         """
-        lines = Lines.of(self, Grid.of(affine, shape))
+        lines = Lines.of_image(self, affine, shape)
         return lines.laid_out(lines.times)
 
     def to_dict(self) -> dict[str, object]:
@@ -385,7 +431,7 @@ class Acquisition(CheckedSettings):
         content = {name: value for name, value in super().to_dict().items() if name in kept}
         # Later versions only add settings. A scan without them stays readable for earlier releases.
         is_flair = self.sequence == "tse" and self.inversion_time is not None
-        if self.passes == 1 and not self.extend_stack:
+        if self.passes == 1 and not self.extend_stack and not self.is_series:
             needs_second = self.compress_shots or is_flair or self.sequence == "tse3d"
             content["version"] = 2 if needs_second else 1
         return content
@@ -414,6 +460,8 @@ class Acquisition(CheckedSettings):
         shown = []
         for name, value in {"phase_encode": self.phase_encode, **self._changed()}.items():
             text = value.shape if isinstance(value, np.ndarray) else repr(value)
+            if name == "slice_timing":
+                text = np.shape(self.slice_timing or ())
             shown.append(f"{name}={text}")
         return f"Acquisition({', '.join(shown)})"
 

@@ -1,15 +1,17 @@
 """Which k-space lines a sequence reads on an image, in which shots, and when."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
-from .._core.checks import Array
+from .._core.checks import Array, ArrayLike
 from .._core.errors import AcquisitionError, warn
 from .._core.grid import Grid
+from . import series
 from .directions import voxel_direction
 from .settings import SLICED_SEQUENCES, VIEW_ORDERS, CheckedSettings
 
@@ -21,6 +23,7 @@ _TSE_SPACING = 0.01
 _TSE3D_SPACING = 0.004
 _INVERSION_SHARE = 0.4  # of the time between inversions, where no inversion time is given
 _ROUNDING = 1e-9
+_BIDS_SLICE_AXIS = 2  # along which slice times run, unless another is named
 # A scan time also holds a few preparation shots, so it never matches the TR exactly.
 _TIMING_TOLERANCE = 0.05
 
@@ -43,6 +46,8 @@ class Lines:
     """A row for each reading of a plane, average by average, and a column for each partition or
     slice. If a plane is read at one moment, there is one column.
 
+    In a series a row is a whole volume. It counts as one average of the central plane.
+
     Attributes:
         axes: The phase, slice and readout voxel axes.
         count: How many planes k-space has.
@@ -57,6 +62,7 @@ class Lines:
             triggered shot does not wait for.
         borrowed: If one coil stands in for an accelerated scan, whether each row is a skipped
             plane that shares the times of its neighbour. Otherwise it is `None`.
+        is_series: Whether the rows are volumes, each of whose slices is read at one moment.
     """
 
     axes: tuple[int, int, int]
@@ -70,15 +76,27 @@ class Lines:
     width: int
     slack: float
     borrowed: Array | None = None
+    is_series: bool = False
 
     @classmethod
-    def of(cls, acquisition: CheckedSettings, grid: Grid) -> "Lines":
-        """Lay out a sequence on an image's grid.
+    def of_image(
+        cls, acquisition: CheckedSettings, affine: ArrayLike, shape: Sequence[int]
+    ) -> "Lines":
+        """`of`, for an `(I, J, K)` or a `(C, I, J, K)` shape, whose channels a series counts."""
+        channels = int(shape[0]) if len(shape) == 4 else None
+        return cls.of(acquisition, Grid.of(affine, shape), channels)
+
+    @classmethod
+    def of(cls, acquisition: CheckedSettings, grid: Grid, channels: int | None = None) -> "Lines":
+        """Lay out a sequence on the grid of an image, which may be known to have `channels`.
 
         Raises:
             AcquisitionError: The sequence does not fit this image.
         """
         axes = _axes(acquisition, grid)
+        if acquisition.is_series:
+            volumes = series.volume_count(acquisition, channels)
+            return cls._of_series(acquisition, grid, axes, volumes)
         count = grid.shape[axes[0]]
         columns = grid.shape[axes[1]]
         planes = _ordered(acquisition, read_planes(acquisition, count), count)
@@ -112,6 +130,27 @@ class Lines:
             width=columns // shots.shape[1],
             slack=0.0 if _has_fixed_echoes(acquisition) else float(offsets.min()),
             borrowed=borrowed,
+        )
+
+    @classmethod
+    def _of_series(
+        cls, acquisition: CheckedSettings, grid: Grid, axes: tuple[int, int, int], volumes: int
+    ) -> "Lines":
+        count = grid.shape[axes[0]]
+        offsets = series.slice_offsets(acquisition, grid, axes[1])
+        shots, offsets = np.broadcast_arrays(np.arange(volumes)[:, None], offsets)
+        return cls(
+            axes=axes,
+            count=count,
+            planes=np.full(volumes, count // 2),
+            shots=shots,
+            offsets=offsets,
+            interval=acquisition.repetition_time or 0,
+            sliced=True,
+            averages=volumes,
+            width=count,
+            slack=0.0,
+            is_series=True,
         )
 
     @property
@@ -169,6 +208,8 @@ class Lines:
 
     def laid_out(self, values: Array) -> Array:
         """Values for each line as `(averages, count, columns, ...)`, NaN where none is read."""
+        if self.is_series:
+            return np.repeat(values[:, None], self.count, axis=1)
         result = np.full((self.averages, self.count, *values.shape[1:]), np.nan)
         result[self.row_averages, self.planes] = values
         return result
@@ -224,8 +265,11 @@ def _axes(acquisition: CheckedSettings, grid: Grid) -> tuple[int, int, int]:
         slices, _ = voxel_direction(acquisition.slice_axis, grid)
         if slices == phase:
             raise AcquisitionError("slice_axis and phase_encode run along the same voxel axis")
+    elif acquisition.slice_timing and phase != _BIDS_SLICE_AXIS:
+        slices = _BIDS_SLICE_AXIS
     else:
-        slices = _usual_slice_axis(grid, phase, acquisition.sequence in SLICED_SEQUENCES)
+        is_sliced = acquisition.is_series or acquisition.sequence in SLICED_SEQUENCES
+        slices = _usual_slice_axis(grid, phase, is_sliced)
     (readout,) = {0, 1, 2} - {phase, slices}
     return phase, slices, readout
 

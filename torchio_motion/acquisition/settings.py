@@ -25,10 +25,10 @@ __all__ = [
     "ViewOrder",
 ]
 
-SequenceName: TypeAlias = Literal["planes", "mprage", "gre3d", "gre2d", "tse", "tse3d"]
+SequenceName: TypeAlias = Literal["planes", "mprage", "gre3d", "gre2d", "tse", "tse3d", "epi"]
 ViewOrder: TypeAlias = Literal["linear", "centric", "interleaved"]
 FittedTiming: TypeAlias = tuple[float | None, float | None]
-SliceOrder: TypeAlias = Literal["interleaved", "sequential"]
+SliceOrder: TypeAlias = Literal["interleaved", "sequential", "simultaneous"]
 Preset: TypeAlias = Literal[
     "mr-art",
     "mr-art-mprage",
@@ -46,6 +46,7 @@ PRESETS: tuple[Preset, ...] = get_args(Preset)
 
 SLICED_SEQUENCES: tuple[SequenceName, ...] = ("gre2d", "tse")
 SPIN_ECHO_SEQUENCES: tuple[SequenceName, ...] = ("tse", "tse3d")
+SERIES_SEQUENCE: SequenceName = "epi"
 DEFAULT_DURATION = 316.0  # seconds, of MR-ART's scans
 DEFAULT_CALIBRATION_LINES = 24
 
@@ -76,6 +77,15 @@ class Settings(TypedDict, total=False):
     compress_shots: bool
     passes: int
     extend_stack: bool
+    slice_timing: ArrayLike | None
+    multiband: int
+    repeats: int | None
+    slice_thickness: float | None
+    t1: float | None
+    flip_angle: float
+    b_values: ArrayLike | None
+    b_vectors: ArrayLike | None
+    diffusion_time: float | None
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -106,10 +116,24 @@ class CheckedSettings(Record):
     compress_shots: bool = False
     passes: int = 1
     extend_stack: bool = False
+    slice_timing: tuple[float, ...] | None = None
+    multiband: int = 1
+    repeats: int | None = None
+    slice_thickness: float | None = None
+    t1: float | None = None
+    flip_angle: float = 90.0
+    b_values: Array | None = None
+    b_vectors: Array | None = None
+    diffusion_time: float | None = None
     assumptions: tuple[str, ...] = dataclasses.field(default=(), compare=False)
     # The duration and repetition time of a known protocol, which is meant to be fitted to any
     # image. It holds the values, not a flag, so that it lapses in a copy that changes either.
     _fitted: FittedTiming | None = dataclasses.field(default=None, compare=False)
+
+    @property
+    def is_series(self) -> bool:
+        """Whether each slice is read in one shot, and the channels of an image are times."""
+        return self.sequence == SERIES_SEQUENCE
 
     @property
     def known_duration(self) -> float:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 _EXAMPLES = """examples:
   torchio-motion augment bids bids/derivatives/motion --recipe train --copies 3
   torchio-motion augment bids for-fmriprep --recipe train --copies 3 --layout participants
+  torchio-motion augment bids bids/derivatives/motion --recipe train-series
   torchio-motion augment scans moved --recipe my.toml --dry-run
   torchio-motion augment bids out --recipe train --sidecars --phase-encode AP
   torchio-motion augment bids out --recipe mod5 --scheduler tcp://head-node:8786"""
@@ -43,7 +44,12 @@ def register(commands: Commands) -> None:
         " (default: %(default)s)",
     )
     add("--seed", type=int, default=0, help="default: 0")
-    add("--suffix", nargs="+", default=(), help="such as T1w (default: anatomical images)")
+    add(
+        "--suffix",
+        nargs="+",
+        default=(),
+        help="such as T1w bold dwi (default: anatomical images, or bold and dwi for train-series)",
+    )
     add("--sidecars", action="store_true", help="take each scan's sequence from its JSON file")
     add(
         "--phase-encode",

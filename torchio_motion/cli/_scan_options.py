@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import cast
 
 from .._core.checks import PlainData, Unchecked
-from .._core.errors import FileError, MotionError
+from .._core.errors import FileError, MotionError, warn
 from .._core.image_files.reading import Scan, is_dicom, read_protocol, sidecar_path
 from .._core.text_files.inheritance import applicable_files, dataset_root, merged
 from ..acquisition import PRESETS, Acquisition, FieldChange
@@ -19,11 +19,13 @@ from ..acquisition.description import (
     stated_by,
     warn_if_across_slices,
     warn_if_the_header_differs,
+    with_implied,
 )
 from ..acquisition.directions import DIRECTIONS
+from ..acquisition.gradients import gradients_beside
 from ..acquisition.lines import VIEW_ORDERS
-from ..acquisition.settings import SEQUENCES
-from ._arguments import given
+from ..acquisition.settings import SEQUENCES, SERIES_SEQUENCE, SLICE_ORDERS
+from ._arguments import flag_of, given, refuse
 from ._motion_options import seed_of
 
 _SETTINGS = (
@@ -37,7 +39,16 @@ _SETTINGS = (
     "snr",
     "echo_time",
 )
-OPTIONS = ("preset", "sidecar", "field", "slice_axis", *_SETTINGS)
+SERIES_OPTIONS = (
+    *("repetition_time", "slice_timing", "slice_order", "multiband"),
+    *("repeats", "t1", "diffusion_time"),
+)
+OPTIONS = ("preset", "sidecar", "field", "slice_axis", *_SETTINGS, *SERIES_OPTIONS)
+# What only a sequence that fills k-space over time can honour.
+_NOT_IN_A_SERIES = (
+    *("duration", "view_order", "coils", "acceleration", "calibration_lines", "field"),
+    *("gating", "reacquire", "field_control"),
+)
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
@@ -56,7 +67,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         "--sequence",
         choices=SEQUENCES,
         metavar="NAME",
-        help=f"{', '.join(SEQUENCES)} (default: tse for a stack, and otherwise planes)",
+        help=f"{', '.join(SEQUENCES)} (default: epi for a series, tse for a stack, else planes)",
     )
     add_slice_axis(group)
     add(
@@ -73,6 +84,14 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add("--snr", type=float, help="add noise, drawn with --seed")
     add("--echo-time", type=float, metavar="S", help="through which a field acts")
     add("--field", metavar="TABLE", help="recorded field changes: columns time, b0, x, y, z, ...")
+    add = parser.add_argument_group("series (by default as IN's sidecar says)").add_argument
+    add("--repetition-time", type=float, metavar="S", help="seconds for each volume")
+    add("--slice-timing", type=float, nargs="+", metavar="S", help="of each slice, as in BIDS")
+    add("--slice-order", choices=SLICE_ORDERS, help="of evenly timed slices (default: interleaved)")
+    add("--multiband", type=int, metavar="N", help="slices in one shot")
+    add("--repeats", type=int, metavar="N", help="read one volume N times")
+    add("--t1", type=float, metavar="S", help="add spin history; grey matter has 1.4 at 3 T")
+    add("--diffusion-time", type=float, metavar="S", help="add the dropout of DWI, such as 0.04")
 
 
 def add_slice_axis(parser: argparse._ActionsContainer) -> None:
@@ -85,9 +104,25 @@ def add_slice_axis(parser: argparse._ActionsContainer) -> None:
     )
 
 
-def described(path: Path, scan: Scan, stated: Stated) -> ScanDescription:
-    """Say what the scan is taken for, and why."""
+def stated_in(arguments: argparse.Namespace) -> Stated:
+    """What the options say of the kind of scan. Any option of a series says that it is one."""
+    stated = cast(Stated, given(arguments, ["slice_axis", "sequence"]))
+    if given(arguments, SERIES_OPTIONS):
+        stated.setdefault("sequence", SERIES_SEQUENCE)
+    return stated
+
+
+def series_changes(arguments: argparse.Namespace) -> Unchecked:
+    """The settings of a series from the options, and from the b-values beside the input."""
+    return {**gradients_beside(arguments.input), **given(arguments, SERIES_OPTIONS)}
+
+
+def described(path: Path, scan: Scan, stated: Stated, obstacle: str = "") -> ScanDescription:
+    """Say what the scan is taken for, and why. An `obstacle` is an option that no series takes."""
     description = describe_file(scan, None if is_dicom(path) else metadata_beside(path), **stated)
+    if description.kind == "series" and obstacle and "sequence" not in stated:
+        warn(f"{path} is a series, but is scanned as a stack, since epi takes no {obstacle}")
+        description = replace(description, series=None)
     print(f"Took {path} for {description}")
     return description
 
@@ -101,7 +136,7 @@ def acquisition(arguments: argparse.Namespace, scan: Scan) -> Acquisition:
         found = _usual_acquisition(arguments, scan, changes)
     else:
         found = _named_acquisition(arguments, scan, changes)
-    if found.duration is None:
+    if found.duration is None or found.is_series:
         return found.for_image(scan.affine, scan.data.shape)
     return found
 
@@ -109,8 +144,12 @@ def acquisition(arguments: argparse.Namespace, scan: Scan) -> Acquisition:
 def _usual_acquisition(
     arguments: argparse.Namespace, scan: Scan, changes: Unchecked
 ) -> Acquisition:
-    stated = cast(Stated, given(arguments, ["slice_axis", "sequence"]))
-    description = described(arguments.input, scan, stated)
+    obstacles = [flag_of(name) for name in _NOT_IN_A_SERIES if getattr(arguments, name)]
+    description = described(arguments.input, scan, stated_in(arguments), ", ".join(obstacles))
+    if description.kind == "series":
+        changes |= series_changes(arguments) | given(arguments, ["slice_axis"])
+    else:
+        refuse(given(arguments, SERIES_OPTIONS), "to a scan that is no series")
     if description.kind == "stack" and "sequence" not in changes and arguments.field is not None:
         # A spin echo would refocus the field.
         changes["sequence"] = "gre2d"
@@ -129,12 +168,17 @@ def _named_acquisition(
         raise MotionError(
             "--slice-axis none does not go with --preset or --sidecar: give --sequence"
         )
-    changes |= given(arguments, ["slice_axis"])
+    changes |= stated_in(arguments)
     if arguments.preset is not None:
+        refuse(given(arguments, SERIES_OPTIONS), "with --preset")
         source = f"the preset {arguments.preset}"
         found = Acquisition.preset(arguments.preset, **changes)
     else:
         content, source = sidecar_fields(arguments.sidecar, arguments.input, scan.series)
+        if len(scan.data) > 1:
+            content = with_implied(content, arguments.input)
+        if describe_file(scan, content, **stated_in(arguments)).kind == "series":
+            changes |= series_changes(arguments)
         found = Acquisition.from_metadata(content, source, **changes)
     description = describe_file(scan, None, **stated_by(found))
     print(f"Took {arguments.input} for {replace(description, reason=f'{source} says so')}")

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from .._core.choices import REFERENCES
-from .._core.image_files.reading import MAX_VOXELS, WRITABLE_SUFFIXES
+from .._core.image_files.reading import MAX_SERIES_VOXELS, MAX_VOXELS, WRITABLE_SUFFIXES
 from . import _compensation_options, _image_options, _motion_options, _scan_options, _trace_options
 from ._arguments import Commands
 
@@ -13,6 +13,7 @@ _EXAMPLES = """examples:
   torchio-motion simulate T1.mgz out.mgz --paradigm shake --onsets 60 200 --degrees 8
   torchio-motion simulate T1w.nii.gz out.nii.gz --paradigm drift --translation 0 0 2
   torchio-motion simulate T1w.nii.gz out.nii.gz --trajectory run.par --interval 2
+  torchio-motion simulate bold.nii.gz out.nii.gz --recipe train-series --t1 1.4
   torchio-motion simulate dicom/ out.nrrd --series 5 --nods 5
   torchio-motion simulate T1w.nii.gz again.nii.gz --replay nodding.json"""
 
@@ -53,7 +54,7 @@ def _add_result_options(parser: argparse.ArgumentParser) -> None:
         "--reference",
         choices=REFERENCES,
         help="aligned keeps the result on the input and its labels; none takes the poses as given"
-        " (default: none for nods, otherwise aligned)",
+        " (default: none for nods and for a series, otherwise aligned)",
     )
     add(
         "--preserve-zeros",
@@ -64,10 +65,11 @@ def _add_result_options(parser: argparse.ArgumentParser) -> None:
     add(
         "--max-voxels",
         type=int,
-        default=MAX_VOXELS,
         metavar="N",
-        help="refuse an image whose header claims more (default: %(default)s)",
+        help=f"refuse an image whose header claims more (default: {MAX_VOXELS}, and"
+        f" {MAX_SERIES_VOXELS} for a series)",
     )
+    add("--quiet", action="store_true", help="no progress bar over the volumes of a series")
 
 
 def _run(arguments: argparse.Namespace) -> None:

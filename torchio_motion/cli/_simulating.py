@@ -1,23 +1,41 @@
 """What `torchio-motion simulate` does with its options."""
 
 import argparse
+import contextlib
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
-from .._core.errors import MotionError, warn
+from .._core.checks import PlainData
+from .._core.errors import FileError, MotionError, collected_notes, warn
+from .._core.files import refuse_overwrite
 from .._core.grid import Grid
 from .._core.image_files.names import image_stem, refuse_replacing_image
-from .._core.image_files.reading import WRITABLE_SUFFIXES, Scan, read_image, sidecar_path
+from .._core.image_files.reading import WRITABLE_SUFFIXES, Scan, is_dicom, read_image, sidecar_path
 from .._core.image_files.writing import check_writable
 from ..acquisition import Acquisition
-from ..acquisition.description import SliceAxis, warn_if_the_header_differs
-from ..datasets import sidecars
+from ..acquisition.description import (
+    ScanDescription,
+    SliceAxis,
+    Stated,
+    metadata_beside,
+    voxel_limit,
+    warn_if_the_header_differs,
+)
+from ..datasets import series_files, sidecars
 from ..motion import Trajectory
 from ..plan import Reference
 from ..traces import carry
+from ..traces.source import IntervalError
 from ..transforms import FixedMotionTransform, MotionTransform, TrajectoryMotion, load_recipe
-from ..transforms.adapters.options import as_motion, for_scan, stated_kind
+from ..transforms.adapters.options import (
+    as_motion,
+    for_scan,
+    stated_kind,
+    takes_series,
+    with_sequence,
+)
 from ..transforms.torchio.fixed import warn_of_missed_events
 from . import _compensation, _compensation_options, _motion_options, _scan_options, _trace_options
 from ._arguments import given, refuse, warn_of_unused
@@ -33,7 +51,13 @@ _OPTIONS = (
     "reference",
     "preserve_zeros",
 )
-_BESIDE_RECIPE = {"recipe", "preserve_zeros", "sidecar", "slice_axis"}
+_BESIDE_RECIPE = {
+    "recipe",
+    "preserve_zeros",
+    "sidecar",
+    "slice_axis",
+    *_scan_options.SERIES_OPTIONS,
+}
 _RANDOM = ("jitter", "snr", "tracker_noise", "field_control")
 
 
@@ -44,7 +68,6 @@ def simulate(arguments: argparse.Namespace) -> None:
     stored = _stored_transform(arguments)
     scan = _read(arguments, stored)
     check_writable(arguments.output, scan)
-    sidecars.warn_if_series(scan)
     details: dict[str, object] = {
         "source": arguments.input.name or arguments.input.resolve().name,
         "options": given(arguments, _OPTIONS),
@@ -54,12 +77,16 @@ def simulate(arguments: argparse.Namespace) -> None:
         print("The recipe's p skips this scan, so the output has no motion")
         details["skipped"] = True
         transform = sidecars.no_motion(scan)
-    try:
-        moved = transform.apply_to(scan.tensor(), scan.affine)
-    except MotionError as error:
-        raise type(error)(f"{arguments.input}: {error}") from None
-    sidecar = sidecars.describe(transform, scan, details)
-    sidecars.write_output(arguments.output, moved, scan, sidecar)
+    else:
+        sidecars.warn_if_series(scan, transform)
+    with _naming(arguments.input):
+        sidecar = sidecars.describe(transform, scan, details)
+    if isinstance(transform, TrajectoryMotion) and transform.acquisition.is_series:
+        _write_series(arguments, scan, transform, sidecar)
+    else:
+        with _naming(arguments.input):
+            moved = transform.apply_to(scan.tensor(), scan.affine)
+        sidecars.write_output(arguments.output, moved, scan, sidecar)
     _warn_of_namesakes(arguments.output)
     report = sidecar[sidecars.KEY].get("report")
     if isinstance(report, dict):
@@ -67,6 +94,36 @@ def simulate(arguments: argparse.Namespace) -> None:
             text = format(value, ".4g") if isinstance(value, float) else value
             print(f"{name:<18}{text}")
     print(f"Wrote {arguments.output} and {sidecar_path(arguments.output)}")
+
+
+@contextlib.contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    """Add a file's name to any of our errors."""
+    try:
+        yield
+    except MotionError as error:
+        raise type(error)(f"{path}: {error}") from None
+
+
+def _write_series(
+    arguments: argparse.Namespace, scan: Scan, transform: TrajectoryMotion, sidecar: PlainData
+) -> None:
+    output = arguments.output
+    # The simulation gives the same warnings.
+    with _naming(arguments.input), collected_notes():
+        series = transform.plan(scan.affine, scan.data.shape).series
+        like = series_files.shaped_like(scan, series)
+    beside = series_files.texts_beside(image_stem(output), series, scan)
+    for path in beside:
+        refuse_overwrite(path, arguments.trajectory, arguments.tracked_poses, arguments.events)
+        if path.exists() and not sidecar_path(output).exists():
+            raise FileError(f"{path}: the output would replace this file; choose another name")
+    with _naming(arguments.input):
+        moved = transform.apply_to(scan.tensor(), scan.affine, progress=not arguments.quiet)
+    sidecars.write_output(
+        output, moved, like, {**series_files.timing_fields(series), **sidecar}, beside
+    )
+    print(f"Wrote {', '.join(path.name for path in beside)}")
 
 
 def _stored_transform(arguments: argparse.Namespace) -> MotionTransform | None:
@@ -91,9 +148,14 @@ def _read(arguments: argparse.Namespace, stored: MotionTransform | None) -> Scan
     series = arguments.series
     if series is None and arguments.replay and arguments.input.is_dir():
         series = sidecars.recorded_series(arguments.replay)
-    return read_image(
-        arguments.input, arguments.max_voxels, nan_as_empty=nan_as_empty, series=series
-    )
+    limit = arguments.max_voxels
+    if limit is None:
+        stated = _scan_options.stated_in(arguments) if stored is None else stated_kind(stored)
+        # What is wrong with the sidecar is said when the scan is described.
+        with collected_notes():
+            metadata = {} if is_dicom(arguments.input) else metadata_beside(arguments.input)
+        limit = voxel_limit(metadata, stated)
+    return read_image(arguments.input, limit, nan_as_empty=nan_as_empty, series=series)
 
 
 def _warn_of_namesakes(output: Path) -> None:
@@ -127,9 +189,9 @@ def _from_recipe(
     arguments: argparse.Namespace, scan: Scan, recipe: MotionTransform
 ) -> FixedMotionTransform | None:
     if arguments.sidecar is not None:
-        recipe = recipe.replace(acquisition=_scan_options.acquisition(arguments, scan))
+        recipe = with_sequence(recipe, _scan_options.acquisition(arguments, scan))
     else:
-        recipe = suited(recipe, arguments.input, scan, arguments.slice_axis)
+        recipe = _suited_to_input(arguments, scan, recipe)
         warn_if_the_header_differs(scan, getattr(recipe, "acquisition", None), "--sidecar")
     if not recipe.is_random and recipe.chance in (0, 1):
         warn_of_unused(given(arguments, ["seed"]), "here, since the recipe is not random")
@@ -143,19 +205,43 @@ def suited(
     recipe: MotionTransform, path: Path, scan: Scan, slice_axis: SliceAxis | None
 ) -> MotionTransform:
     """Suit a recipe to the kind of scan, and say what that is."""
-    stated = stated_kind(recipe)
-    if slice_axis is not None and stated:
-        raise MotionError(f"--slice-axis does not go with a recipe that sets {', '.join(stated)}")
-    if slice_axis is not None:
-        stated = {"slice_axis": slice_axis}
-    return for_scan(recipe, _scan_options.described(path, scan, stated))
+    stated: Stated = {} if slice_axis is None else {"slice_axis": slice_axis}
+    return for_scan(recipe, _described(recipe, path, scan, stated))
+
+
+def _suited_to_input(
+    arguments: argparse.Namespace, scan: Scan, recipe: MotionTransform
+) -> MotionTransform:
+    """`suited`, with the options of a series."""
+    description = _described(recipe, arguments.input, scan, _scan_options.stated_in(arguments))
+    if description.kind == "series" and takes_series(recipe):
+        return for_scan(recipe, description, **_scan_options.series_changes(arguments))
+    refuse(given(arguments, _scan_options.SERIES_OPTIONS), "with this recipe; set it in the recipe")
+    return for_scan(recipe, description)
+
+
+def _described(recipe: MotionTransform, path: Path, scan: Scan, stated: Stated) -> ScanDescription:
+    own = stated_kind(recipe)
+    is_open_series = own == {"sequence": "epi"} and takes_series(recipe)
+    if "slice_axis" in stated and own and not is_open_series:
+        raise MotionError(f"--slice-axis does not go with a recipe that sets {', '.join(own)}")
+    obstacle = "" if takes_series(recipe) else "such recipe"
+    return _scan_options.described(path, scan, stated | own, obstacle)
 
 
 def _from_trace(arguments: argparse.Namespace, scan: Scan) -> TrajectoryMotion:
     refuse(given(arguments, _motion_options.OPTIONS), "with --trajectory")
     acquisition = _scan_options.acquisition(arguments, scan)
     duration = acquisition.known_duration
-    trace = _trace_options.read(Path(arguments.trajectory), arguments)
+    try:
+        trace = _trace_options.read(Path(arguments.trajectory), arguments)
+    except IntervalError:
+        if not acquisition.is_series:
+            raise
+        print(f"Took each row of {arguments.trajectory} for one volume")
+        trace = _trace_options.read(
+            Path(arguments.trajectory), arguments, acquisition.repetition_time
+        )
     end = _compensation.longest_scan(arguments, duration)
     trace = _trace_options.fitted(trace, arguments, duration, end)
     if not arguments.carry:
@@ -184,10 +270,8 @@ def _from_paradigm(arguments: argparse.Namespace, scan: Scan) -> TrajectoryMotio
     usual_reference: Reference = "none" if paradigm.name == "nod" else "aligned"
     transform = _with_effects(arguments, paradigm.trajectory, acquisition, usual_reference)
     if not transform.compensation:
-        try:
+        with _naming(arguments.input):
             times = acquisition.line_times(scan.affine, scan.data.shape)
-        except MotionError as error:
-            raise type(error)(f"{arguments.input}: {error}") from None
         warn_of_missed_events(paradigm.name, paradigm.onsets, paradigm.event_duration, times)
     return transform
 
@@ -201,7 +285,7 @@ def _with_effects(
     return TrajectoryMotion(
         trajectory,
         acquisition,
-        arguments.reference or usual_reference,
+        arguments.reference or ("none" if acquisition.is_series else usual_reference),
         compensation=_compensation.steps(arguments),
         field=_scan_options.field(arguments),
         preserve_zeros=bool(arguments.preserve_zeros),

@@ -17,10 +17,12 @@ from . import _trace_options
 from ._arguments import Commands, given, warn_of_unused
 
 _FORMAT_VERSION = 1
-_NEED_TIMES = ("plot", "output", "smooth", "start", "fit", "rereference")
+_NEED_TIMES = ("truth", "plot", "output", "smooth", "start", "fit", "rereference")
+_INPUTS = ("file", "reference_image", "calibration", "truth")
 _EXAMPLES = """examples:
   torchio-motion trajectory run_mcf.par --interval 2 --plot motion.png
   torchio-motion trajectory rp_bold.txt --interval 2 --output trace.tsv
+  torchio-motion trajectory est.par --interval 2 --reference-image b.nii --truth b_volumes.tsv
   torchio-motion trajectory log.csv --columns time=t_ms --units length=mm angle=deg"""
 
 
@@ -36,6 +38,12 @@ def register(commands: Commands) -> None:
     add("file", type=Path, metavar="FILE", help="recorded motion, or MCFLIRT's folder of matrices")
     add("--json", action="store_true", help="print JSON")
     add("--plot", type=Path, metavar="PNG", help="draw the six curves")
+    add(
+        "--truth",
+        type=Path,
+        metavar="FILE",
+        help="score FILE as an estimate of this motion, such as a simulation's *_volumes.tsv",
+    )
     add("--output", type=Path, metavar="FILE", help="convert to this file")
     add("--to", choices=EXPORTS, help="its format (default: by its name, otherwise our own)")
     add("--output-interval", type=float, metavar="S", help="resample it at these seconds per row")
@@ -56,6 +64,8 @@ def _run(arguments: argparse.Namespace) -> None:
         "duration_s": trace.duration if timed else None,
         **_scores(trace, arguments.reference_image, scan_duration or trace.duration),
     }
+    if arguments.truth:
+        summary |= _errors(trace, arguments.truth)
     if arguments.plot:
         from ..evaluation import plot_trajectory
         from ..evaluation.plots.figures import save_figure
@@ -79,7 +89,7 @@ def _run(arguments: argparse.Namespace) -> None:
 
 def _check_options(arguments: argparse.Namespace) -> None:
     for output in given(arguments, ("plot", "output")).values():
-        refuse_overwrite(output, arguments.file, arguments.reference_image, arguments.calibration)
+        refuse_overwrite(output, *given(arguments, _INPUTS).values())
     if arguments.duration is not None:
         checks.number("--duration", arguments.duration, above=0)
     if arguments.output is None:
@@ -104,6 +114,13 @@ def _format(arguments: argparse.Namespace) -> str:
     if arguments.columns:
         return "table"
     return traces.detect_format(arguments.file)
+
+
+def _errors(estimate: motion.Trajectory, truth: Path) -> dict[str, float]:
+    from ..evaluation import trace_errors
+
+    errors = trace_errors(traces.read_trajectory(truth), estimate)
+    return {"rms_error_mm": float(np.sqrt(np.mean(errors**2))), "max_error_mm": float(errors.max())}
 
 
 def _scores(

@@ -39,6 +39,7 @@ class CrossTalk(BuiltinMethod):
     field_to_pose: float = 0.0
     pose_to_field: float = 0.0
     stage = 0
+    suits_series = False
     includes = (ProspectiveCorrection, FieldControl)
 
     def __post_init__(self) -> None:

@@ -89,6 +89,7 @@ class FieldControl(BuiltinMethod):
     limit: float = 200.0
     seed: int = 0
     stage = 0
+    suits_series = False
 
     def __post_init__(self) -> None:
         self._check_numbers("rate", "gain", "integral_time", "limit", above=0)

@@ -64,6 +64,7 @@ class Gating(BuiltinMethod):
     noise: float = 0.0
     seed: int = 0
     stage = 1
+    suits_series = False
 
     def __post_init__(self) -> None:
         self._check_numbers("tolerance", "sample_interval", above=0)

@@ -37,6 +37,7 @@ class Reacquisition(BuiltinMethod):
     budget: float = 30.0
     tolerance: float = 0.05
     stage = 1
+    suits_series = False
     includes = (Gating,)
 
     def __post_init__(self) -> None:

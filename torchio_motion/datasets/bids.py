@@ -40,6 +40,7 @@ _GENERATORS: dict[Layout, str] = {
 _STUDY_GENERATOR = "torchio-motion-study"
 _ORIGIN = "The motion in these scans is simulated, by torchio-motion.\n"
 _LABEL_DIGEST_LENGTH = 6
+_SERIES_TABLES = ("*_slices.tsv", "*_volumes.tsv", "*_confounds.tsv", "*_mcf.par", "rp_*.txt")
 
 
 def is_bids(root: Path) -> bool:
@@ -123,7 +124,7 @@ def start_derivative(root: Path, output: Path, layout: Layout = "derivative") ->
     write_text(output / _DESCRIPTION, json_text(description))
     ignored = output / _IGNORED
     lines = ignored.read_text("utf-8", errors="replace").splitlines() if ignored.exists() else []
-    patterns = dict.fromkeys([*lines, "*_trajectory.tsv", "outputs.tsv"])
+    patterns = dict.fromkeys([*lines, "*_trajectory.tsv", "outputs.tsv", *_SERIES_TABLES])
     write_text(ignored, "".join(f"{pattern}\n" for pattern in patterns))
     _start_readme(
         output,

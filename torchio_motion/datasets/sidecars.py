@@ -1,7 +1,7 @@
 """A simulated image on disk, with the JSON sidecar that reproduces it."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import NoReturn
 
@@ -11,7 +11,7 @@ import torch
 from .._core import checks
 from .._core.checks import PlainData
 from .._core.errors import FileError, MotionError, collected_notes, warn
-from .._core.files import PathLike, atomic, json_text, read_json
+from .._core.files import PathLike, atomic_together, json_text, read_json
 from .._core.image_files.names import output_suffix, refuse_replacing_image
 from .._core.image_files.reading import Scan, sidecar_path
 from .._core.image_files.writing import write_image
@@ -52,12 +52,13 @@ def no_motion(scan: Scan) -> TrajectoryMotion:
     return TrajectoryMotion(acquisition=Acquisition(_VOXEL_AXES[longest_axis]), reference="none")
 
 
-def warn_if_series(scan: Scan) -> None:
-    """Warn that the volumes of a 4-D file do not each get a motion of their own."""
-    if len(scan.data) > 1:
+def warn_if_series(scan: Scan, transform: MotionTransform | None = None) -> None:
+    """Warn if the volumes of a 4-D file do not each get a motion of their own."""
+    acquisition = getattr(transform, "acquisition", None)
+    if len(scan.data) > 1 and not (acquisition is not None and acquisition.is_series):
         warn(
             f"all {len(scan.data)} volumes get the same motion, which suits the echoes of one scan"
-            " but not a time series; split a series to move each volume in its own way"
+            " but not a time series; for that, give the sequence epi or the recipe train-series"
         )
 
 
@@ -166,11 +167,19 @@ def check_output(output: PathLike, source: PathLike) -> None:
         )
 
 
-def write_output(output: Path, data: torch.Tensor, like: Scan, sidecar: PlainData) -> None:
-    """Write an image and its sidecar in full before either takes its name, the sidecar last."""
-    with atomic(sidecar_path(output)) as text, atomic(output) as image:
-        write_image(image, data, like)
-        text.write_text(json_text(sidecar), encoding="utf-8")
+def write_output(
+    output: Path,
+    data: torch.Tensor,
+    like: Scan,
+    sidecar: PlainData,
+    beside: Mapping[Path, str] | None = None,
+) -> None:
+    """Write an image, any texts `beside` it, and last its sidecar, in full before any is named."""
+    texts = {**(beside or {}), sidecar_path(output): json_text(sidecar)}
+    with atomic_together([output, *texts]) as partials:
+        write_image(partials[output], data, like)
+        for path, text in texts.items():
+            partials[path].write_text(text, encoding="utf-8", newline="\n")
 
 
 def plain_motion(transform: TrajectoryMotion) -> TrajectoryMotion:

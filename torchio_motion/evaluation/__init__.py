@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .metrics.similarity import nrmse, psnr, ssim
     from .metrics.tissue import cjv, cnr, metrics_from_summary, snr, snr_per_tissue
     from .plots.acquisition import plot_acquisition
+    from .plots.carpet import plot_carpet
     from .plots.comparison import plot_comparison
     from .plots.lines import plot_line_errors
     from .plots.motion import plot_trajectory
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
         Segmenter,
     )
     from .segmentation.tissues import Tissues, segment_tissues
+    from .series import dvars, trace_distance, trace_errors
     from .statistics import (
         agreement_with_real,
         correlation_with_nods,
@@ -54,6 +56,7 @@ else:
         ".metrics.similarity": ("nrmse", "psnr", "ssim"),
         ".metrics.tissue": ("cjv", "cnr", "metrics_from_summary", "snr", "snr_per_tissue"),
         ".plots.acquisition": ("plot_acquisition",),
+        ".plots.carpet": ("plot_carpet",),
         ".plots.comparison": ("plot_comparison",),
         ".plots.lines": ("plot_line_errors",),
         ".plots.motion": ("plot_trajectory",),
@@ -70,6 +73,7 @@ else:
             "Segmenter",
         ),
         ".segmentation.tissues": ("Tissues", "segment_tissues"),
+        ".series": ("dvars", "trace_distance", "trace_errors"),
         ".statistics": (
             "agreement_with_real",
             "correlation_with_nods",
@@ -103,6 +107,7 @@ __all__ = [
     "dice",
     "dice_by_tool",
     "dice_per_label",
+    "dvars",
     "efc",
     "entropy",
     "fber",
@@ -116,6 +121,7 @@ __all__ = [
     "paired_quality",
     "plot_acquisition",
     "plot_agreement",
+    "plot_carpet",
     "plot_comparison",
     "plot_dice",
     "plot_line_errors",
@@ -137,4 +143,6 @@ __all__ = [
     "ssim",
     "surface_distance",
     "sweep",
+    "trace_distance",
+    "trace_errors",
 ]

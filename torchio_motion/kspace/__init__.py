@@ -5,11 +5,13 @@ from ._operators.poses import simulate_poses
 from ._raw_data.binning import States, bin_states
 from ._raw_data.correction import MotionOperator, correct
 from ._raw_data.samples import KSpace, acquire, acquire_plan
+from ._series.stacks import Stack, simulate_stack
 from .simulation import acquired_trajectory, compensation_report, simulate, simulate_plan
 
 __all__ = [
     "KSpace",
     "MotionOperator",
+    "Stack",
     "States",
     "acquire",
     "acquire_plan",
@@ -21,4 +23,5 @@ __all__ = [
     "simulate",
     "simulate_plan",
     "simulate_poses",
+    "simulate_stack",
 ]

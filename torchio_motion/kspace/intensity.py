@@ -20,7 +20,9 @@ def as_image(data: object, *, keep_double: bool = False) -> torch.Tensor:
     """Return `(C, I, J, K)` voxels as a finite float32 or complex64 tensor."""
     if isinstance(data, np.ndarray) and data.dtype.kind in "biufc":
         kind = np.complex64 if data.dtype.kind == "c" else np.float32
-        data = torch.from_numpy(np.array(data, dtype=kind))
+        # A long series has no room for a copy. Torch shares only what it may write, and forwards.
+        is_shareable = data.flags.writeable and min(data.strides, default=0) >= 0
+        data = torch.from_numpy(np.array(data, dtype=kind, copy=None if is_shareable else True))
     if not isinstance(data, torch.Tensor):
         raise ImageError(f"data must be a numeric tensor or array, not {type(data).__name__}")
     if data.ndim != 4 or not data.numel():

@@ -1,5 +1,6 @@
 """A motion, acquired by a sequence, gives an image."""
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import Unpack
@@ -22,6 +23,7 @@ from ._operators.nufft import BACKENDS, Backend
 from ._operators.poses import replace_in_torch
 from ._sampler.planes import plane_images, replace_planes
 from ._sampler.slices import SliceStack, replace_lines
+from ._series.volumes import simulate_series
 from .intensity import as_image, full_precision
 from .levels import Levels, LevelsLike, Tamed
 
@@ -37,12 +39,14 @@ def simulate(
     nan_as_empty: bool = False,
     levels: LevelsLike = None,
     backend: Backend = "auto",
+    progress: bool = False,
     **effects: Unpack[Effects],
 ) -> torch.Tensor:
     """Simulate the image that a sequence gives of an object that moves.
 
     Each k-space line is `exp(-i k . d) F(B^T k)`, where `F` is the still image's spectrum and
-    `B n + d` the pose when that line is read. No volume is resampled.
+    `B n + d` the pose when that line is read. No volume is resampled. Under `"epi"` all lines of a
+    slice share a pose, and the channels are volumes in time.
 
     Args:
         data: The `(C, I, J, K)` voxels, real or complex, which are not changed. A slice has one
@@ -63,6 +67,7 @@ def simulate(
         backend: `"auto"` chooses by device and precision. `"torch"` uses plain torch operations, as
             any device but the CPU always does. `"finufft"` uses that library (extra `finufft`) in
             place of our own sampler.
+        progress: Whether to show a progress bar over the volumes of a series.
         **effects: The keywords `compensation`, `field` and `deformation`, which `plan.Effects`
             describes.
 
@@ -70,7 +75,7 @@ def simulate(
         A new image of the same shape, on the same device. It is the float32 magnitude, or complex64
         for complex input. Real input with an offset, such as a z-scored scan, keeps that
         offset. If `data` requires a gradient, the result is differentiable in it and keeps double
-        precision.
+        precision. A series with `repeats` has that many volumes.
 
     Raises:
         ImageError: `data` has another shape or is not finite, or the affine is unusable.
@@ -96,7 +101,7 @@ def simulate(
         data, empty = split_nan(data)
     image = checked_image(data)
     plan = plan_scan(affine, image.shape, trajectory, acquisition, reference, **effects)
-    moved = simulate_tamed(Tamed.of(image, levels), plan, preserve_zeros, backend)
+    moved = simulate_checked(image, plan, levels, preserve_zeros, backend, progress=progress)
     return with_nan(moved, empty)
 
 
@@ -107,6 +112,7 @@ def simulate_plan(
     preserve_zeros: bool = False,
     levels: LevelsLike = None,
     backend: Backend = "auto",
+    progress: bool = False,
 ) -> torch.Tensor:
     """Simulate the image of a scan that is already planned.
 
@@ -121,6 +127,7 @@ def simulate_plan(
         backend: `"auto"` chooses by device and precision. `"torch"` uses plain torch operations, as
             any device but the CPU always does. `"finufft"` uses that library (extra `finufft`) in
             place of our own sampler.
+        progress: Whether to show a progress bar over the volumes of a series.
 
     Returns:
         A new image of the same shape, as `simulate` gives it.
@@ -131,7 +138,7 @@ def simulate_plan(
     """
     image = checked_image(data)
     require_planned_shape(image, plan)
-    return simulate_tamed(Tamed.of(image, levels), plan, preserve_zeros, backend)
+    return simulate_checked(image, plan, levels, preserve_zeros, backend, progress=progress)
 
 
 def require_planned_shape(image: torch.Tensor, plan: ScanPlan) -> None:
@@ -140,6 +147,8 @@ def require_planned_shape(image: torch.Tensor, plan: ScanPlan) -> None:
         raise ImageError(
             f"data has shape {tuple(image.shape)}, and the plan is for {plan.grid.shape}"
         )
+    if plan.lines.is_series and len(image) not in (1, len(plan.times)):
+        raise ImageError(f"data has {len(image)} volumes, and the plan is for {len(plan.times)}")
 
 
 def checked_image(data: object) -> torch.Tensor:
@@ -152,6 +161,29 @@ def _needs_gradient(data: object) -> bool:
 
 
 @full_precision()
+def simulate_checked(
+    image: torch.Tensor,
+    plan: ScanPlan,
+    levels: LevelsLike,
+    preserve_zeros: bool,
+    backend: Backend = "auto",
+    *,
+    spare_wild: bool = False,
+    progress: bool = False,
+) -> torch.Tensor:
+    """`simulate_plan`, for a `checked_image` on the plan's grid."""
+    tame = functools.partial(Tamed.of, stated=levels, spare_wild=spare_wild)
+    checks.flag("progress", progress)
+    if not plan.lines.is_series:
+        return simulate_tamed(tame(image), plan, preserve_zeros, backend)
+    if _needs_gradient(image) or checks.choice("backend", backend, BACKENDS) != "auto":
+        raise AcquisitionError("a series has neither gradients nor another backend than 'auto'")
+    checks.flag("preserve_zeros", preserve_zeros)
+    moved = simulate_series(image.detach().cpu(), plan, tame, preserve_zeros, progress)
+    return moved.to(image.device)
+
+
+@full_precision()
 def simulate_tamed(
     tamed: Tamed,
     plan: ScanPlan,
@@ -159,7 +191,7 @@ def simulate_tamed(
     backend: Backend = "auto",
     tolerance: float = 0,
 ) -> torch.Tensor:
-    """`simulate_plan`, for a `checked_image` on the plan's grid whose levels are known.
+    """`simulate_checked`, for an image whose levels are known and a scan that is no series.
 
     `tolerance` is a relative L2 error that rigid motion with one coil may have, to be faster.
     """

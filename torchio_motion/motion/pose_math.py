@@ -14,6 +14,7 @@ __all__ = [
     "from_vectors",
     "inverse",
     "is_identity",
+    "mean",
     "rigid",
     "rotation_matrices",
     "rotation_vectors",
@@ -101,6 +102,15 @@ def inverse(matrices: Array) -> Array:
     """The inverses of rigid 4x4 matrices."""
     back = matrices[..., :3, :3].swapaxes(-1, -2)
     return rigid(back, -(back @ matrices[..., :3, 3:])[..., 0], np.zeros(3))
+
+
+def mean(matrices: Array, center: Array) -> Array:
+    """The `(..., 4, 4)` rigid pose nearest to `(..., N, 4, 4)` poses, about a `(3,)` point."""
+    average = matrices.mean(axis=-3)
+    left, _, right = np.linalg.svd(average[..., :3, :3])
+    left[..., 2] *= np.sign(np.linalg.det(left @ right))[..., None]
+    translation = average[..., :3, :3] @ center + average[..., :3, 3] - center
+    return rigid(left @ right, translation, center)
 
 
 def apply(matrices: Array, points: Array) -> Array:

@@ -5,6 +5,7 @@ from ._effects import EFFECTS, Effects, checked_effects
 from ._planning import plan_scan
 from ._report import CompensationReport
 from ._scan_plan import FieldSource, PlanChanges, PoseSource, ScanPlan
+from ._series import SeriesMotion
 from .steps import CompensationError, Method, Step, StepsLike, as_steps
 
 __all__ = [
@@ -19,6 +20,7 @@ __all__ = [
     "PoseSource",
     "Reference",
     "ScanPlan",
+    "SeriesMotion",
     "Step",
     "StepsLike",
     "as_steps",

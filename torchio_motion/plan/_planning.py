@@ -7,7 +7,7 @@ import numpy as np
 
 from .._core.checks import ArrayLike, PlainData
 from .._core.choices import Reference
-from .._core.errors import warn
+from .._core.errors import AcquisitionError, TrajectoryError, warn
 from .._core.grid import Grid
 from ..acquisition import FieldChange
 from ..acquisition.acquisition import AcquisitionLike, as_acquisition
@@ -54,6 +54,7 @@ def plan_scan(
             gradient-echo sequence without an echo time.
         CompensationError: The compensation cannot finish the scan.
         ImageError: The affine or the shape is unusable.
+        TrajectoryError: A recording ends before the last volume of a series starts.
 
     Examples:
         >>> import numpy as np
@@ -66,7 +67,7 @@ def plan_scan(
     grid = Grid.of(affine, shape)
     effects = checked_effects(effects)
     sequence = as_acquisition(acquisition)
-    lines = Lines.of(sequence, grid)
+    lines = Lines.of_image(sequence, affine, shape)
     plan = ScanPlan(
         grid=grid,
         acquisition=sequence,
@@ -79,6 +80,8 @@ def plan_scan(
         deformation=cast("Deformation | None", effects["deformation"]),
         steps=as_steps(effects["compensation"]),
     )
+    if lines.is_series:
+        _check_series(plan)
     for step in in_running_order(plan.steps):
         result: object = step(plan)
         if not isinstance(result, ScanPlan):
@@ -88,13 +91,32 @@ def plan_scan(
     return plan
 
 
+def _check_series(plan: ScanPlan) -> None:
+    for name in ("field", "deformation"):
+        if getattr(plan, name) is not None:
+            raise AcquisitionError(f"a {name} is not simulated in a series, which moves rigidly")
+    for step in plan.steps:
+        if isinstance(step, Method) and not step.suits_series:
+            raise CompensationError(f"{type(step).__name__} is not simulated in a series")
+    trace = plan.trajectory
+    last_start = plan.duration - plan.lines.interval
+    # Half a volume is spared, for a trace whose interval was rounded.
+    if trace.recorded and trace.times[-1] < last_start - plan.lines.interval / 2:
+        raise TrajectoryError(
+            f"the trace is too short: it ends at {trace.times[-1]:g} s, and the last of"
+            f" {len(plan.times)} volumes starts at {last_start:g} s; check its interval, or loop or"
+            " stretch it (--fit)"
+        )
+
+
 def _warn_of_what_has_no_effect(plan: ScanPlan) -> None:
     if not plan.steps:
         _warn_if_missed(plan)
     for step in plan.steps:
         if isinstance(step, Method):
             step.check(plan)
-    warn_if_short(plan.trajectory, plan.duration)
+    if not plan.lines.is_series or plan.trajectory.times[0] >= plan.duration:
+        warn_if_short(plan.trajectory, plan.duration)
     if plan.deformation is not None:
         warn_if_short(plan.deformation.waveform, plan.duration)
     if plan.field_offsets is not None and plan.field_phases is None:

@@ -17,6 +17,7 @@ from ..acquisition.lines import Lines
 from ..acquisition.settings import SPIN_ECHO_SEQUENCES
 from ..motion import Deformation, Trajectory, pose_math
 from ._report import CompensationReport, rms_field
+from ._series import SeriesMotion
 from .alignment import apparent_pose
 from .displacement import residual_displacement
 from .encoding import Encoding
@@ -118,7 +119,7 @@ class ScanPlan:
     The attributes say what the head, the field and the scanner do over time, and when each line is
     read. The properties follow from them, and give what each line sees. Their arrays cannot be
     written to, and have a row for each reading of a k-space plane and a column for each partition
-    or slice. There is one column if a plane is read at one moment.
+    or slice. There is one column if a plane is read at one moment. In a series a row is a volume.
 
     Attributes:
         grid: The image's geometry, with the attributes `affine` and `shape`.
@@ -260,6 +261,9 @@ class ScanPlan:
         """The `(4, 4)` constant movement, before the trajectory, that aligns the result."""
         if self.reference == "none":
             return _read_only(np.eye(4))
+        if self.lines.is_series:
+            seen = self.residual(self.true_poses, self.times).reshape(-1, 4, 4)
+            return _read_only(pose_math.inverse(pose_math.mean(seen, self.grid.center)))
         times = self.lines.per_plane(self.times)[self.encoding.centred_index(0)]
         seen = self.residual(self.trajectory.matrices(times), times)
         return _read_only(pose_math.inverse(apparent_pose(self.encoding, seen)))
@@ -283,6 +287,20 @@ class ScanPlan:
         if self.correction is None:
             return self.head_poses
         return _read_only(pose_math.inverse(self.applied_poses) @ self.head_poses)
+
+    @cached_property
+    def series(self) -> SeriesMotion:
+        """The `seen_poses` of a series, by slice and by volume, and its b-vectors.
+
+        Raises:
+            AcquisitionError: The sequence is not `"epi"`.
+        """
+        if not self.lines.is_series:
+            raise AcquisitionError("this scan is no series: that needs sequence='epi'")
+        as_stored = slice(None, None, self.encoding.signs[1])
+        times = self.times[:, as_stored]
+        poses = self.seen_poses[:, as_stored]
+        return SeriesMotion(self.grid, self.acquisition, self.lines.axes[1], times, poses)
 
     @cached_property
     def field_offsets(self) -> Array | None:

@@ -26,10 +26,12 @@ class Method(Record):
         stage: Methods that have a stage run from the lowest to the highest, whatever their order
             in the list. All other steps keep their place in it.
         includes: The kinds of method that this one runs itself, because they feed back on it.
+        suits_series: Whether the method can act on a series, whose rows are volumes.
     """
 
     stage: ClassVar[int | None] = None
     includes: ClassVar[tuple[type["Method"], ...]] = ()
+    suits_series: ClassVar[bool] = True
     _KINDS: ClassVar[dict[str, type["Method"]]] = {}
     _ERROR = CompensationError
 

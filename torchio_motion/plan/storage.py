@@ -60,14 +60,15 @@ def plan_from_dict(content: PlainData) -> ScanPlan:
     checks.format_version("the plan", content.get("version"), _FORMAT_VERSION)
     grid = Grid.of(checks.array("affine", content["affine"]), cast("list[int]", content["shape"]))
     acquisition = Acquisition.coerce(content["acquisition"])
+    times = checks.array("times", content["times"])
     stored_steps = cast("list[Mapping[str, object]]", content["steps"])
     known_steps = [step for step in stored_steps if step["method"] in Method.kinds()]
     plan = ScanPlan(
         grid=grid,
         acquisition=acquisition,
-        lines=Lines.of(acquisition, grid),
+        lines=Lines.of(acquisition, grid, len(times)),
         trajectory=Trajectory([0]),
-        times=checks.array("times", content["times"]),
+        times=times,
         duration=0,
         steps=tuple(Method.from_dict(step) for step in known_steps),
     )

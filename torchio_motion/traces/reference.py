@@ -7,14 +7,12 @@ import scipy
 
 from .._core.checks import Array
 from .._core.errors import ImageError, warn
-from .._core.image_files.reading import read_image
+from .._core.image_files.reading import MAX_SERIES_VOXELS, read_image
 from .._core.imports.extras import is_nibabel_image
 from .._core.volumes import ImageLike, Volume, as_volume
 from ..motion import Trajectory, change_frame, pose_math
 
 __all__ = ["carry", "centroid", "reference_volume"]
-
-_MAX_VOXELS = 2**31  # a whole time series may be given
 
 
 def reference_volume(image: ImageLike, name: str = "reference_image") -> Volume:
@@ -22,7 +20,7 @@ def reference_volume(image: ImageLike, name: str = "reference_image") -> Volume:
     if isinstance(image, Volume):
         return image
     if isinstance(image, str | os.PathLike):
-        scan = read_image(image, max_voxels=_MAX_VOXELS, nan_as_empty=True)
+        scan = read_image(image, max_voxels=MAX_SERIES_VOXELS, nan_as_empty=True)
         if scan.empty is not None:
             warn(f"{image}: only its grid and its centre are used, for which NaN counts as empty")
         image = scan

@@ -11,15 +11,22 @@ from .._core.checks import Array
 from .._core.errors import TrajectoryError, warn
 from .._core.files import PathLike, atomic
 from .._core.volumes import ImageLike, Volume
-from ..motion import Trajectory, bridge
+from ..motion import Trajectory, bridge, framewise_displacement
 from ..motion.trajectory import as_trajectory
-from ._formats import bids, fsl, native, spm
-from ._formats.native import trajectory_text
-from .reference import reference_volume
+from ._formats import bids, confounds, fsl, native, spm
+from ._formats.native import slices_text, trajectory_text
+from .reference import centroid, reference_volume
 
-__all__ = ["EXPORTS", "Export", "trajectory_text", "write_trajectory"]
+__all__ = [
+    "EXPORTS",
+    "Export",
+    "realignment_text",
+    "slices_text",
+    "trajectory_text",
+    "write_trajectory",
+]
 
-Export: TypeAlias = Literal["torchio-motion", "fsl", "spm", "bids"]
+Export: TypeAlias = Literal["torchio-motion", "fsl", "spm", "fmriprep", "bids"]
 EXPORTS: tuple[Export, ...] = get_args(Export)
 
 _EVEN = 1e-3  # the share of their mean by which the steps of evenly spaced samples may differ
@@ -32,16 +39,16 @@ def write_trajectory(
     interval: float | None = None,
     reference_image: ImageLike | None = None,
 ) -> None:
-    """Write our own lossless format, or export to FSL, SPM or BIDS motion.
+    """Write our own lossless format, or export to FSL, SPM, fMRIPrep or BIDS motion.
 
     Args:
         trajectory: The motion to write.
         path: The file. Without `format`, `*.par` is FSL, `rp_*.txt` is SPM, `*_motion.tsv` is BIDS,
             and any other name is our own format.
-        format: `"torchio-motion"`, `"fsl"`, `"spm"` or `"bids"`. A BIDS export also writes the
-            files that describe the table, beside it.
-        interval: The time in seconds between the rows, if the motion is to be resampled. FSL and
-            SPM store no times, so uneven samples need it.
+        format: `"torchio-motion"`, `"fsl"`, `"spm"`, `"fmriprep"` or `"bids"`. A BIDS export also
+            writes the files that describe the table, beside it.
+        interval: The time in seconds between the rows, if the motion is to be resampled. FSL, SPM
+            and fMRIPrep store no times, so uneven samples need it.
         reference_image: The image that fixes the axes and the pivot of the motion. FSL's numbers
             are relative to it too.
 
@@ -67,13 +74,25 @@ def write_trajectory(
     elif kind == "bids":
         files = bids.files(_with_jumps(trajectory), path)
     else:
-        files = {path: native.number_lines(_parameters(trajectory, kind, reference), "  ")}
+        files = {path: realignment_text(trajectory, kind, reference)}
 
     # The stack unwinds backwards, so the last file appears only after those that describe it.
     with contextlib.ExitStack() as stack:
         for name, text in reversed(files.items()):
             partial = stack.enter_context(atomic(name))
             partial.write_text(text, encoding="utf-8", newline="\n")
+
+
+def realignment_text(trajectory: Trajectory, kind: Export, reference: Volume | None) -> str:
+    """The content of an FSL, SPM or fMRIPrep file."""
+    parameters = _parameters(trajectory, kind, reference)
+    if kind != "fmriprep":
+        return native.number_lines(parameters, "  ")
+    about_centroid = trajectory
+    if reference is not None:
+        center = centroid(reference)
+        about_centroid = Trajectory.from_matrices(trajectory.times, trajectory.matrices(), center)
+    return confounds.fmriprep_text(parameters, framewise_displacement(about_centroid, "jenkinson"))
 
 
 def _format_from_name(name: str) -> Export:
@@ -110,13 +129,13 @@ def _parameters(trajectory: Trajectory, kind: Export, reference: Volume | None) 
             f"{kind} files need evenly spaced samples: give interval= to resample"
         )
     placed = trajectory.frame == "world" and trajectory.center is not None
-    if reference is None and (kind == "fsl" or not placed):
+    if reference is None and (kind != "spm" or not placed):
         warn(
             f"without reference_image= (--reference-image) the {kind} file takes axial slices and"
             " cannot place the pivot"
         )
-    if kind == "fsl":
-        parameters = fsl.parameters(trajectory, reference)
-    else:
+    if kind == "spm":
         parameters = spm.parameters(trajectory)
+    else:
+        parameters = fsl.parameters(trajectory, reference)
     return parameters + 0.0  # turns -0.0 into 0.0

@@ -19,6 +19,7 @@ from .torchio.random import (
     RandomHeadMotion,
     RandomNodMotion,
 )
+from .torchio.series import RandomSeriesMotion
 
 if not _TYPE_CHECKING:
     __getattr__ = _moved_submodules(__name__)
@@ -36,6 +37,7 @@ __all__ = [
     "RandomHeadMotion",
     "RandomMotionTransform",
     "RandomNodMotion",
+    "RandomSeriesMotion",
     "ScanOptions",
     "ScanSetup",
     "Simulation",

@@ -23,6 +23,7 @@ from .torchio.random import (
     RandomHeadMotion,
     RandomNodMotion,
 )
+from .torchio.series import RandomSeriesMotion
 
 _PATH_ARGUMENTS = ("path", "reference_image", "calibration")
 _FORMAT_VERSION = 1
@@ -33,6 +34,7 @@ _KINDS: tuple[type[MotionTransform], ...] = (
     RandomNodMotion,
     RandomHeadMotion,
     RandomBreathingMotion,
+    RandomSeriesMotion,
     RandomBaselineMotion,
     PopulationNodMotion,
 )

@@ -181,6 +181,9 @@ class Companions:
 
 
 def _error(fixed: Fixed, moved: torch.Tensor, clean: torch.Tensor, pair: _Pair) -> float:
+    if len(clean) == 1:
+        # A series may repeat one volume.
+        clean = clean.expand(len(moved), -1, -1, -1)
     if clean.shape != moved.shape:
         raise MotionError(
             f"{pair.clean!r} has shape {tuple(clean.shape)} and the image {tuple(moved.shape)}, so"

@@ -123,7 +123,7 @@ def after_motion(
     tensors["error"] = torch.tensor(error, dtype=torch.float32)
     tensors["severity"] = torch.tensor(severity_of(error), dtype=torch.float32)
     if plan is not None:
-        tensors |= _described(plan)
+        tensors |= _of_series(plan) if plan.lines.is_series else _described(plan)
         for name in _DISPLACEMENTS:
             tensors[name] = torch.hypot(tensors[name], earlier[name])
     return _collating(tensors, suffixes)
@@ -154,6 +154,33 @@ def _described(plan: ScanPlan) -> dict[str, torch.Tensor]:
         "phase_axis": torch.tensor(encoding.axes[0]),
         "phase_sign": torch.tensor(encoding.signs[0]),
         **(_of_slices(plan, rows) if plan.lines.sliced else _without_slices(rows)),
+    }
+
+
+def _of_series(plan: ScanPlan) -> dict[str, torch.Tensor]:
+    """A row is a volume here, and a shot is one slice of it."""
+    series = plan.series
+    volumes = series.by_volume
+    count = len(volumes)
+    padding = (0, max(max(plan.grid.shape) - count, 0))
+    poses = np.hstack([volumes.degrees, volumes.translation])
+    values = {
+        "rms_displacement": np.sqrt(np.mean(rms_displacement(volumes) ** 2)),
+        "framewise_displacement": framewise_displacement(volumes).mean() if count > 1 else 0,
+        "weighted_displacement": 0,
+        "poses": np.pad(poses, (padding, (0, 0))),
+        "times": np.pad(volumes.times, padding),
+        "shot_poses": series.parameters,
+        "shot_times": series.times.copy(),
+    }
+    return {
+        **{name: torch.tensor(value, dtype=torch.float32) for name, value in values.items()},
+        "valid": torch.arange(count + padding[1]) < count,
+        "phase_axis": torch.tensor(plan.encoding.axes[0]),
+        "phase_sign": torch.tensor(plan.encoding.signs[0]),
+        "slice_axis": torch.tensor(series.slice_axis),
+        "shots": torch.tensor(np.pad(np.arange(count), padding)),
+        "shot_valid": torch.ones(series.times.shape, dtype=torch.bool),
     }
 
 

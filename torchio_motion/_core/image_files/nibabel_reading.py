@@ -44,7 +44,7 @@ def read_voxels(path: Path, image: SpatialImage, max_voxels: int) -> Scan:
         image = SpatialImage(series, image.affine)
     grid = Grid.of(affine_in_mm(image), (*image.shape, 1, 1)[:3])
     kind = np.complex64 if image.get_data_dtype().kind == "c" else np.float32
-    voxels = _stored_voxels(image).astype(kind)
+    voxels = _stored_voxels(image, kind)
     affine = affine_in_mm(image)
     if isinstance(image, nib.Nifti1Pair):
         _warn_of_two_grids(path, image, grid)
@@ -53,11 +53,11 @@ def read_voxels(path: Path, image: SpatialImage, max_voxels: int) -> Scan:
     return Scan(channels_first(voxels), affine, image)
 
 
-def _stored_voxels(image: SpatialImage) -> Array:
+def _stored_voxels(image: SpatialImage, kind: type[np.generic]) -> Array:
     """The scaled voxels. Memory grows with what the file holds, and not with what it claims."""
     proxy = image.dataobj
     if type(proxy) is not ArrayProxy:
-        return np.asarray(proxy)
+        return np.asarray(proxy).astype(kind)
     count = math.prod(int(size) for size in proxy.shape)
     needed = proxy.offset + count * proxy.dtype.itemsize
     content = bytearray()
@@ -70,11 +70,13 @@ def _stored_voxels(image: SpatialImage) -> Array:
         raise FileError(
             f"cut short: it has {len(content):,} of the {needed:,} bytes that it claims"
         )
-    stored = np.frombuffer(content, proxy.dtype, count, proxy.offset).reshape(
-        proxy.shape, order="F"
-    )
-    scaled: Array = apply_read_scaling(stored, proxy.slope, proxy.inter)
-    return scaled
+    stored = np.frombuffer(content, proxy.dtype, count, proxy.offset)
+    # Scaling gives double precision, for which a long series has no room.
+    scaled = np.empty(count, kind)
+    for start in range(0, count, _CHUNK):
+        piece = slice(start, start + _CHUNK)
+        scaled[piece] = apply_read_scaling(stored[piece], proxy.slope, proxy.inter)
+    return scaled.reshape(proxy.shape, order="F")
 
 
 def _warn_of_two_grids(path: Path, image: nib.Nifti1Pair, grid: Grid) -> None:

@@ -28,12 +28,13 @@ from .names import (
     sidecar_path,
     split_suffix,
 )
-from .scan import MAX_VOXELS, Scan, channels_first
+from .scan import MAX_SERIES_VOXELS, MAX_VOXELS, Scan, channels_first
 
 if TYPE_CHECKING:
     from nibabel.spatialimages import SpatialImage
 
 __all__ = [
+    "MAX_SERIES_VOXELS",
     "MAX_VOXELS",
     "READABLE_SUFFIXES",
     "SUFFIXES",

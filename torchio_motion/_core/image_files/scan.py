@@ -15,9 +15,17 @@ if TYPE_CHECKING:
     import torch
     from nibabel.spatialimages import SpatialImage
 
-__all__ = ["MAX_VOXELS", "ItkHeader", "Scan", "channels_first", "check_voxel_count"]
+__all__ = [
+    "MAX_SERIES_VOXELS",
+    "MAX_VOXELS",
+    "ItkHeader",
+    "Scan",
+    "channels_first",
+    "check_voxel_count",
+]
 
 MAX_VOXELS = 2**28
+MAX_SERIES_VOXELS = 2**31
 
 
 @dataclass(frozen=True)

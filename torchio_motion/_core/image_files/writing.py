@@ -1,7 +1,9 @@
 """Write NIfTI, MGH, NRRD and MetaImage files with the header of the scan that they came from."""
 
+import io
 import zlib
 from pathlib import Path
+from typing import BinaryIO
 
 import nibabel as nib
 import numpy as np
@@ -48,9 +50,32 @@ def write_image(path: Path, data: torch.Tensor, like: Scan) -> None:
     if not path.name.lower().endswith("z"):
         image.to_filename(path)
         return
-    # The low bits of floats never repeat, so searching for matches costs time and saves nothing.
-    packer = zlib.compressobj(1, wbits=_GZIP_WINDOW, memLevel=9, strategy=zlib.Z_RLE)
-    path.write_bytes(packer.compress(image.to_bytes()) + packer.flush())
+    with path.open("wb") as file, _Packing(file) as stream:
+        image.to_stream(stream)
+
+
+class _Packing(io.RawIOBase):
+    """A gzip stream that packs what nibabel writes as it comes, so that no copy is held."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+        self._written = 0
+        # The low bits of floats never repeat, so searching for matches would only cost time.
+        self._packer = zlib.compressobj(1, wbits=_GZIP_WINDOW, memLevel=9, strategy=zlib.Z_RLE)
+
+    def write(self, content: bytes) -> int:  # type: ignore[override]  # nibabel gives bytes
+        self._file.write(self._packer.compress(content))
+        self._written += len(content)
+        return len(content)
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        self.write(bytes(offset if whence == io.SEEK_CUR else offset - self._written))
+        return self._written
+
+    def close(self) -> None:
+        if not self.closed:
+            self._file.write(self._packer.flush())
+        super().close()
 
 
 def _check_format(suffix: str, voxels: Array) -> None:

@@ -16,6 +16,7 @@ _ANATOMICAL = (
     *("T1w", "T2w", "PDw", "T2starw", "FLAIR", "PDT2", "inplaneT1", "inplaneT2"),
     *("UNIT1", "MP2RAGE", "MEGRE", "MESE"),
 )
+_SERIES = ("bold", "dwi")
 
 
 @dataclass(frozen=True)
@@ -26,11 +27,13 @@ class Selection:
     suffixes: tuple[str, ...]
 
     @classmethod
-    def of(cls, participants: Sequence[str], suffixes: Sequence[str], is_bids: bool) -> "Selection":
+    def of(
+        cls, participants: Sequence[str], suffixes: Sequence[str], is_bids: bool, of_series: bool
+    ) -> "Selection":
         """Read the arguments of `augment`, each of which may also be one string."""
         labels = frozenset(label.removeprefix("sub-") for label in _listed(participants))
-        usual = _ANATOMICAL if is_bids else ()
-        return cls(labels, _listed(suffixes) or usual)
+        usual = _SERIES if of_series else _ANATOMICAL
+        return cls(labels, _listed(suffixes) or (usual if is_bids else ()))
 
     def covers(self, path: Path) -> bool:
         """Whether an image, or a folder that may hold some, is this run's concern."""

@@ -12,8 +12,10 @@ from ..._core.errors import FileError, ImageError, collected_notes, warn
 from ..._core.files import file_digest, read_json
 from ..._core.image_files.names import image_files
 from ..._core.image_files.reading import Scan, read_image
+from ...acquisition.description import voxel_limit, with_implied
+from ...acquisition.gradients import gradient_files
+from ...transforms.adapters.options import stated_kind
 from .. import bids
-from ..sidecars import warn_if_series
 from ._families import Form, Signal
 from ._phase import PhaseScale, phase_scale
 from ._settings import Run
@@ -74,12 +76,21 @@ class Source:
             return [self.signal.series.protocol(self._run.root)]
         return [self._metadata(path) for path in self.signal.files]
 
+    @property
+    def path(self) -> Path:
+        """The whole path of the first file."""
+        return self._run.root / self.signal.files[0]
+
+    @property
+    def fields(self) -> dict[str, object]:
+        """The first file's `metadata`, with what its name implies."""
+        return dict(with_implied(self.metadata[0], self.path))
+
     @cached_property
     def voxels(self) -> Voxels:
         """The image. What reading it had to assume is then in `notes`."""
         with collected_notes() as notes:
             scans = [self._read(self._run.root / path) for path in self.signal.files]
-            warn_if_series(scans[0])
             voxels = self._joined(scans)
         self.notes = notes
         return voxels
@@ -87,7 +98,8 @@ class Source:
     def _read(self, path: Path) -> Scan:
         if self.signal.series:
             return self.signal.series.read(self._run.root, self._run.nan_as_empty)
-        return read_image(path, nan_as_empty=self._run.nan_as_empty)
+        limit = voxel_limit(self.fields, stated_kind(self._run.transform))
+        return read_image(path, limit, nan_as_empty=self._run.nan_as_empty)
 
     def _metadata(self, path: Path) -> dict[str, object]:
         run = self._run
@@ -131,7 +143,8 @@ class Source:
 def _image_digest(path: Path) -> str:
     """It covers the voxels too where they lie in a file of their own, as in Analyze."""
     own = file_digest(path)
-    return own + "".join(file_digest(file) for file in image_files(path) if file != path)
+    others = [*image_files(path), *gradient_files(path).values()]
+    return own + "".join(file_digest(file) for file in others if file != path)
 
 
 def on_one_grid(first: Scan, second: Scan) -> bool:

@@ -10,15 +10,14 @@ import numpy as np
 
 from ..._core.errors import MotionError, collected_notes, warn
 from ...acquisition import Acquisition
-from ...acquisition.description import describe_file, warn_if_the_header_differs
+from ...acquisition.description import Stated, describe_file, warn_if_the_header_differs
+from ...acquisition.gradients import gradients_beside
+from ...acquisition.settings import Settings
 from ...transforms import (
     FixedMotionTransform,
-    MotionTransform,
-    RandomBreathingMotion,
-    RandomHeadMotion,
     TrajectoryMotion,
 )
-from ...transforms.adapters.options import for_scan
+from ...transforms.adapters.options import for_scan, stated_kind, with_sequence
 from .. import bids
 from ..digests import seed_for
 from ..sidecars import plain_motion
@@ -97,11 +96,16 @@ class SharedMotion:
             return None
         voxels = self.leader.voxels
         if self._run.fallbacks is None:
-            scan = describe_file(voxels.scans[0], self.leader.metadata[0])
-            transform = for_scan(transform, scan)
+            scan = describe_file(voxels.scans[0], self.leader.fields, **self._stated)
+            transform = for_scan(transform, scan, **self._gradients(self.leader))
         else:
             sequence = self._sequence(self.leader, self._run.fallbacks, copy)
-            transform = _with_sequence(transform, sequence)
+            transform = with_sequence(transform, sequence)
+        acquisition = getattr(transform, "acquisition", None)
+        if acquisition is not None and acquisition.is_series and acquisition.b_values is None:
+            # A recipe that has its own sequence cannot know each scan's gradients.
+            acquisition = acquisition.replace(**self._gradients(self.leader))
+            transform = transform.replace(acquisition=acquisition)
         drawn = transform.draw(voxels.magnitude(), voxels.scans[0].affine, rng)
         if self._run.fallbacks is None and isinstance(drawn, TrajectoryMotion):
             warn_if_the_header_differs(voxels.scans[0], drawn.acquisition, "--sidecars")
@@ -127,13 +131,27 @@ class SharedMotion:
 
     def _sequence(self, source: Source, fallbacks: Fallbacks, copy: int) -> Acquisition:
         implied = _IMPLIED_BY_SUFFIX.get(bids.suffix_of(source.signal.files[0]), {})
+        changes = self._gradients(source)
+        if self._stated:
+            changes["sequence"] = "epi"
         sequence = Acquisition.from_metadata(
-            implied | self._common_fields | source.metadata[0],
+            implied | self._common_fields | source.fields,
             f"the sidecar of {source.signal.files[0]}",
             fallbacks=fallbacks.drawn(self.seed(copy)),
+            **changes,
         )
         scan = source.voxels.scans[0]
         return sequence.for_image(scan.affine, scan.data.shape)
+
+    @property
+    def _stated(self) -> Stated:
+        """A recipe for series says that each scan is one."""
+        stated = stated_kind(self._run.transform)
+        return stated if stated.get("sequence") == "epi" else {}
+
+    def _gradients(self, source: Source) -> Settings:
+        scan = describe_file(source.voxels.scans[0], source.fields, **self._stated)
+        return gradients_beside(source.path) if scan.kind == "series" else {}
 
     @cached_property
     def _common_fields(self) -> dict[str, object]:
@@ -144,16 +162,3 @@ class SharedMotion:
             # BIDS asks for the sequence in the inversions' sidecars, and not in UNIT1's.
             return Source(self._run, signals[1]).metadata[0] | fields
         return fields
-
-
-def _with_sequence(transform: MotionTransform, sequence: Acquisition) -> MotionTransform:
-    if isinstance(transform, RandomBreathingMotion):
-        directions = RandomBreathingMotion().phase_encode
-        return transform.replace(acquisition=sequence, phase_encode=directions)
-    if not isinstance(transform, RandomHeadMotion):
-        return transform.replace(acquisition=sequence)
-    # Its own directions and times have served as fallbacks, so it must not call them idle.
-    usual = RandomHeadMotion()
-    return transform.replace(
-        acquisition=sequence, phase_encode=usual.phase_encode, duration=usual.duration
-    )

@@ -1,5 +1,6 @@
 """The copies of one acquisition. A sidecar takes its name last, and vouches for its files."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,19 +10,20 @@ import torch
 from ..._core.errors import FileError, ImageError, MotionError, collected_notes
 from ..._core.files import atomic_together, file_digest, json_text
 from ..._core.image_files.writing import write_image
+from ..._core.text_files.decoding import read_text
+from ...acquisition.gradients import gradient_files
 from ...traces.writing import trajectory_text
 from ...transforms import FixedMotionTransform, TrajectoryMotion
 from ...transforms.drawing.severity import relative_error
+from .. import series_files
 from ..digests import fingerprint_of
-from ..sidecars import describe, no_motion
+from ..sidecars import describe, no_motion, warn_if_series
 from ._families import Family, Signal
 from ._inputs import Source
 from ._motion import SharedMotion
 from ._outcome import Outcome, Output, Status
 from ._settings import Run
 from ._stored import SIDECAR, TRAJECTORY, StoredCopy, carry_out
-
-# The norm that a blank scan is taken to have, so that its error is 0.
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,6 +169,8 @@ class _Copy:
         with collected_notes() as notes:
             drawn = self._motion.transform(self._source, self._number)
             transform = no_motion(scan) if drawn is None else drawn
+            if drawn is not None:
+                warn_if_series(scan, drawn)
             moved = transform.apply_to(voxels.data, scan.affine)
         return _Simulated(transform, moved, drawn is None, [*self._source.notes, *notes])
 
@@ -174,7 +178,9 @@ class _Copy:
         simulated = self._simulate()
         transform = simulated.transform
         voxels = self._source.voxels
-        targets = self._targets(isinstance(transform, TrajectoryMotion))
+        beside = [self._texts_beside(stored, transform) for stored in self._stored]
+        has_trajectory = isinstance(transform, TrajectoryMotion)
+        targets = [*itertools.chain(*beside), *self._targets(has_trajectory)]
         clearance = self._clearance(targets)
         images = voxels.split(simulated.moved)
         with atomic_together(targets, stale=clearance.removed) as partials:
@@ -184,10 +190,26 @@ class _Copy:
                 if isinstance(transform, TrajectoryMotion):
                     written.append(stored.path(TRAJECTORY))
                     _write_text(partials[written[1]], trajectory_text(transform.trajectory))
+                for path, text in beside[index].items():
+                    written.append(path)
+                    _write_text(partials[path], text)
                 digests = {path.name: file_digest(partials[path]) for path in written}
                 sidecar = self._sidecar(index, simulated, fingerprint, digests)
                 _write_text(partials[stored.path(SIDECAR)], json_text(sidecar))
         return clearance
+
+    def _texts_beside(self, stored: StoredCopy, transform: FixedMotionTransform) -> dict[Path, str]:
+        """The true motion of a series. Any other scan keeps the gradients that it has."""
+        scan = self._source.voxels.scans[0]
+        # The simulation has given the same warnings.
+        with collected_notes():
+            series = series_files.motion_of(transform, scan)
+        if series is None:
+            gradients = gradient_files(self._source.path).items()
+            return {stored.path(ending): read_text(path) for ending, path in gradients}
+        if len(series.times) != len(scan.data):
+            raise ImageError("augment keeps each scan's shape, so a recipe cannot have repeats")
+        return series_files.texts_beside(stored.path(""), series, scan)
 
     def _sidecar(
         self, index: int, simulated: _Simulated, fingerprint: str, digests: dict[str, str]

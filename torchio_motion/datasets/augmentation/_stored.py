@@ -15,6 +15,7 @@ from nibabel.spatialimages import HeaderDataError
 from ..._core.errors import FileError
 from ..._core.files import file_digest, read_json, remove, target_of_partial
 from ..digests import is_from_other_code
+from ..series_files import paths_beside
 from ..sidecars import KEY
 from ._outcome import Outcome, Status
 from ._participants import copies_by_person
@@ -23,7 +24,8 @@ from ._settings import Run
 TRAJECTORY = "_trajectory.tsv"
 SIDECAR = ".json"
 _IMAGES = (".nii.gz", ".nii")
-_ENDING = r"(\.nii\.gz|\.nii|\.json|_trajectory\.tsv)"
+_TABLES = r"\.bval|\.bvec|_mcf\.par|_(?:trajectory|slices|volumes|confounds)\.tsv"
+_ENDING = rf"(\.nii\.gz|\.nii|\.json|{_TABLES})"
 _COPY_NAME = re.compile(r"(.*(?:_desc-motion|Motion))([1-9][0-9]*)(_[^_]*?)??" + _ENDING)
 _TRAJECTORY_START = b"# torchio-motion trajectory"
 _NIFTI_HEADER_BYTES = 348
@@ -45,6 +47,7 @@ class StoredCopy:
                     self._entry = sidecar[KEY]
                     # Whatever a sidecar says, it speaks only for the names of its own copy.
                     own = [self.path(ending) for ending in (*_IMAGES, TRAJECTORY)]
+                    own += paths_beside(self._stem).values()
                     self._listed = {
                         path: digests[path.name] for path in own if path.name in digests
                     }

@@ -11,7 +11,7 @@ from ..._core.files import PathLike
 from ..._core.image_files.reading import SUFFIXES, split_suffix
 from ...acquisition.directions import Direction
 from ...transforms import MotionTransform, load_recipe
-from ...transforms.adapters.options import as_motion
+from ...transforms.adapters.options import as_motion, stated_kind
 from .. import bids
 from ..jobs import run_jobs
 from ._families import Family, Signal, families
@@ -68,8 +68,9 @@ def augment(
             `sub-01motion1_T1w`, which suits fMRIPrep and MRIQC. It needs BIDS input.
         seed: The seed that, together with a scan's relative path, gives each copy its own seed.
         participants: The labels of the people to keep, with or without `sub-`. The default is all.
-        suffixes: The suffixes to keep, such as `"T1w"`. The default is BIDS's anatomical images, or
-            all but label maps in a plain folder.
+        suffixes: The suffixes to keep, such as `"T1w"` or `"bold"`. The default is BIDS's
+            anatomical images, or `"bold"` and `"dwi"` under a recipe for series. In a plain folder
+            it is all but label maps.
         sidecars: Whether each scan's sequence comes from its JSON sidecar or DICOM header instead
             of the recipe.
         phase_encode: With `sidecars`, the direction of a scan whose sidecar does not tell it. The
@@ -121,7 +122,8 @@ def augment(
     _check_settings(run)
     _check_output(root, run.output)
     bids.check_layout(run.output, run.layout)
-    selection = Selection.of(participants, suffixes, run.is_bids)
+    of_series = stated_kind(transform).get("sequence") == "epi"
+    selection = Selection.of(participants, suffixes, run.is_bids, of_series)
     found = find(root, run.output, selection, run.is_bids)
     if found.skipped:
         warn(

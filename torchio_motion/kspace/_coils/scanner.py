@@ -62,26 +62,41 @@ def object_phase(plan: ScanPlan) -> Array:
     return torch.polar(torch.ones(()), phase * np.radians(plan.acquisition.phase)).numpy()
 
 
-def _add_noise(lines: Array, volume: Array, plan: ScanPlan, channel: int, as_images: bool) -> None:
-    """Each coil's white noise. It is drawn as an RAS image, so that storage does not matter."""
-    acquisition = plan.acquisition
-    grid = plan.grid
+def noise_level(volume: Array, snr: float) -> float:
+    """The SD of the noise in each of the real and imaginary parts, from the tissue's mean."""
     magnitude = np.abs(volume)
     # The mean of a constant image can round to more than its maximum.
     tissue = magnitude[magnitude >= min(magnitude.mean(), magnitude.max())]
-    deviation = float(tissue.mean()) / (acquisition.snr or 1)
-    if plan.lines.borrowed is not None:
-        # Every plane gets noise here, yet the scan only gathered signal in those that it read.
-        deviation /= math.sqrt(1 - plan.lines.borrowed.mean())
-    seed = np.random.default_rng([acquisition.seed, _NOISE_STREAM, channel]).integers(2**62)
+    return float(tissue.mean()) / snr
+
+
+def unit_noise(plan: ScanPlan, channel: int, axes: tuple[int, ...]) -> Iterator[Array]:
+    """Endless complex images of white noise, with their voxel axes in the order of `axes`.
+
+    They are drawn as RAS images, so that storage does not matter.
+    """
+    grid = plan.grid
+    seed = np.random.default_rng([plan.acquisition.seed, _NOISE_STREAM, channel]).integers(2**62)
     generator = torch.Generator().manual_seed(int(seed))
     ras_shape = [grid.shape[axis] for axis in grid.axes]
     flips = [world for world in range(3) if grid.signs[world] < 0]
-    order = [grid.axes.index(axis) for axis in plan.encoding.axes]
+    order = [grid.axes.index(axis) for axis in axes]
+    while True:
+        ras = torch.view_as_complex(torch.randn([*ras_shape, 2], generator=generator)).numpy()
+        yield np.flip(ras, flips).transpose(order)
+
+
+def _add_noise(lines: Array, volume: Array, plan: ScanPlan, channel: int, as_images: bool) -> None:
+    """Each coil's white noise."""
+    acquisition = plan.acquisition
+    deviation = noise_level(volume, acquisition.snr or 1)
+    if plan.lines.borrowed is not None:
+        # Every plane gets noise here, yet the scan only gathered signal in those that it read.
+        deviation /= math.sqrt(1 - plan.lines.borrowed.mean())
+    images = unit_noise(plan, channel, plan.encoding.axes)
     bins = row_bins(plan)[: lines.shape[1] // acquisition.averages]
     for reading in lines.reshape(-1, len(bins), *lines.shape[2:]):
-        ras = torch.view_as_complex(torch.randn([*ras_shape, 2], generator=generator)).numpy()
-        noise = phase_transform(np.flip(ras, flips).transpose(order), bins)
+        noise = phase_transform(next(images), bins)
         if not as_images:
             fft_planes(noise, encoded_dims(plan)[1:])
         noise *= deviation

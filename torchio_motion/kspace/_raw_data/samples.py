@@ -9,7 +9,7 @@ import torch
 
 from ..._core import checks
 from ..._core.checks import Array, ArrayLike, PlainData
-from ..._core.errors import ImageError
+from ..._core.errors import AcquisitionError, ImageError
 from ..._core.files import PathLike
 from ...acquisition import coil_maps
 from ...acquisition.acquisition import AcquisitionLike
@@ -208,6 +208,8 @@ def acquire_plan(
         ImageError: `data` has several channels or is not finite, or the plan is for another shape.
     """
     image = as_image(data).detach().cpu()
+    if plan.lines.is_series:
+        raise AcquisitionError("the raw data of a series are not simulated: use simulate")
     if len(image) > 1:
         raise ImageError(f"data has {len(image)} channels; acquire takes one at a time")
     require_planned_shape(image, plan)

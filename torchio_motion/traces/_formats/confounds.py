@@ -8,6 +8,7 @@ import numpy as np
 from ..._core.checks import Array
 from ..._core.errors import FileError, warn
 from ..._core.files import read_json
+from ...motion.scores import HEAD_RADIUS
 from ..source import Source
 from ..units import headings
 
@@ -121,6 +122,16 @@ def times(source: Source) -> Array | None:
         return None
     unit = headings(source.table)[place].unit
     return source.seconds(source.table.numbers([place])[:, 0], unit)
+
+
+def fmriprep_text(mcflirt: Array, rms_steps: Array) -> str:
+    """The motion columns of fMRIPrep's table, from `(N, 6)` rows of MCFLIRT and `(N - 1,)` mm."""
+    rows = np.roll(mcflirt, 3, axis=1)
+    power = np.abs(np.diff(rows, axis=0)) @ np.repeat([1, HEAD_RADIUS], 3)
+    steps = [["n/a", "n/a"], *np.column_stack([power, rms_steps]).tolist()]
+    body = [[*pose, *step] for pose, step in zip(rows.tolist(), steps, strict=True)]
+    lines = [[*_USUAL, "framewise_displacement", "rmsd"], *body]
+    return "".join("\t".join(map(str, line)) + "\n" for line in lines)
 
 
 def _time_column(source: Source) -> int | None:

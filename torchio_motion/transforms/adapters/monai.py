@@ -324,7 +324,7 @@ def _moved_sample(
         still = images[name]
         with errors_naming(name):
             image = _moved(sample[key], drawn.get(name))
-            voxels = image.as_subclass(torch.Tensor).reshape(still.data.shape)
+            voxels = image.as_subclass(torch.Tensor).reshape(-1, *still.data.shape[1:])
             targets = companions.targets(
                 name, drawn.get(name), still, voxels, lambda clean: _unpacked(sample[clean]).data
             )
@@ -368,7 +368,7 @@ def _moved(image: object, fixed: FixedMotionTransform | None) -> torch.Tensor:
     """Apply a fixed transform, if there is one, and keep the image's shape and metadata."""
     if fixed is None:
         return unmoved(convert_to_tensor(image, track_meta=get_track_meta()))
-    data = fixed.apply_to(*_unpacked(image)).reshape(getattr(image, "shape", ()))
+    data = fixed.apply_to(*_unpacked(image)).reshape(-1, *getattr(image, "shape", ())[1:])
     if not get_track_meta():
         return data
     result = MetaTensor(data)

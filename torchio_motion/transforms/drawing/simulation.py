@@ -11,7 +11,7 @@ import torch
 
 from ..._core import checks
 from ..._core.checks import Array, ArrayLike
-from ..._core.errors import ImageError, warn
+from ..._core.errors import AcquisitionError, ImageError, warn
 from ..._core.grid import Grid
 from ..._core.nan_background import split_nan, with_nan
 from ...acquisition import Acquisition, FieldChange
@@ -20,7 +20,7 @@ from ...acquisition.directions import voxel_direction
 from ...compensation import FieldControl, Gating, ProspectiveCorrection
 from ...kspace import acquired_trajectory
 from ...kspace.levels import Levels, Tamed, checked_levels
-from ...kspace.simulation import checked_image, simulate_tamed
+from ...kspace.simulation import checked_image, simulate_checked, simulate_tamed
 from ...motion import Deformation, Trajectory
 from ...plan import EFFECTS, Effects, Reference, ScanPlan, Step, checked_effects, plan_scan
 from .patches import Placement, checked_position, checked_scan_shape, margin_error
@@ -216,6 +216,8 @@ class Simulation:
         Returns:
             The plan that `apply_to` simulates on this grid. For a patch it is the whole scan's.
         """
+        if self.setup.scan_shape is not None and self.acquisition.is_series:
+            raise AcquisitionError("scan_shape does not go with a series: move it, and then crop")
         if self.setup.scan_shape is not None:
             scan = placement_of(self.setup, affine, shape).scan
             affine = scan.affine
@@ -223,12 +225,15 @@ class Simulation:
         motion = (self.trajectory, self.acquisition, self.reference)
         return plan_scan(affine, shape, *motion, **self.setup.effects)
 
-    def apply_to(self, data: torch.Tensor, affine: ArrayLike) -> torch.Tensor:
+    def apply_to(
+        self, data: torch.Tensor, affine: ArrayLike, *, progress: bool = False
+    ) -> torch.Tensor:
         """Simulate the scan of one image. A few wild voxels stay as they are, and cast no ghosts.
 
         Args:
             data: The `(C, I, J, K)` voxels, which are not changed.
             affine: The `(4, 4)` matrix that takes voxel indices to RAS+ world coordinates in mm.
+            progress: Whether to show a progress bar over the volumes of a series.
 
         Returns:
             A new image of the same shape, as `simulate` gives it.
@@ -236,8 +241,15 @@ class Simulation:
         empty = None
         if self.setup.nan_as_empty:
             data, empty = split_nan(data)
-        tamed = Tamed.of(checked_image(data), self.setup.levels, spare_wild=True)
-        return with_nan(self._moved(tamed, affine), empty)
+        image = checked_image(data)
+        levels = self.setup.levels
+        if not self.acquisition.is_series:
+            return with_nan(self._moved(Tamed.of(image, levels, spare_wild=True), affine), empty)
+        plan = self.plan(affine, image.shape)
+        moved = simulate_checked(
+            image, plan, levels, self.setup.preserve_zeros, spare_wild=True, progress=progress
+        )
+        return with_nan(moved, empty)
 
     def _moved(self, tamed: Tamed, affine: ArrayLike) -> torch.Tensor:
         setup = self.setup

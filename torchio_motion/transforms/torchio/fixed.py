@@ -91,12 +91,15 @@ class TrajectoryMotion(FixedMotionTransform):
         """
         return self._simulation.plan(affine, shape)
 
-    def apply_to(self, data: torch.Tensor, affine: ArrayLike) -> torch.Tensor:
+    def apply_to(
+        self, data: torch.Tensor, affine: ArrayLike, *, progress: bool = False
+    ) -> torch.Tensor:
         """Simulate the scan of one image, whatever `p` is.
 
         Args:
             data: The `(C, I, J, K)` voxels, which are not changed.
             affine: The `(4, 4)` matrix that takes voxel indices to RAS+ world coordinates in mm.
+            progress: Whether to show a progress bar over the volumes of a series.
 
         Returns:
             A new image of the same shape, as `simulate` gives it.
@@ -109,7 +112,7 @@ class TrajectoryMotion(FixedMotionTransform):
         scan = self._simulation
         if self._rehearsed is not None and self._rehearsed.stands_for(scan, data, affine):
             return self._rehearsed.moved.clone()
-        moved = scan.apply_to(data, affine)
+        moved = scan.apply_to(data, affine, progress=progress)
         if self._warns_of_settings:
             warn_if_across_slices(describe_scan(affine, moved.shape), self.acquisition)
         return moved
@@ -230,12 +233,15 @@ class NodMotion(TrajectoryMotion):
         arguments = super()._configured_arguments()
         return arguments | {"onsets": None} if self._evenly else arguments
 
-    def apply_to(self, data: torch.Tensor, affine: ArrayLike) -> torch.Tensor:
+    def apply_to(
+        self, data: torch.Tensor, affine: ArrayLike, *, progress: bool = False
+    ) -> torch.Tensor:
         """Simulate the scan of one image, whatever `p` is.
 
         Args:
             data: The `(C, I, J, K)` voxels, which are not changed.
             affine: The `(4, 4)` matrix that takes voxel indices to RAS+ world coordinates in mm.
+            progress: Whether to show a progress bar over the volumes of a series.
 
         Returns:
             A new image of the same shape, as `simulate` gives it.
@@ -248,10 +254,10 @@ class NodMotion(TrajectoryMotion):
             AcquisitionError: The sequence does not fit the image.
             CompensationError: The compensation cannot finish the scan.
         """
-        moved = super().apply_to(data, affine)
+        moved = super().apply_to(data, affine, progress=progress)
         if self._warns_of_settings and not self.compensation:
             scan = placement_of(self._setup, affine, data.shape).scan
-            times = self.acquisition.line_times(scan.affine, scan.shape)
+            times = self.acquisition.line_times(scan.affine, (len(data), *scan.shape))
             warn_of_missed_events("nod", self.onsets, self.nod_duration, times)
         return moved
 

@@ -146,22 +146,19 @@ class RandomHeadMotion(RandomMotionTransform):
         acquisition: AcquisitionLike = None,
         **kwargs: Unpack[DrawOptions],
     ) -> None:
-        given = [traces] if isinstance(traces, Trajectory) else traces
-        recorded = [as_trajectory(trace) for trace in given]
-        if any(len(trace) < 2 for trace in recorded):
-            raise TrajectoryError("each of traces needs at least two poses")
+        recorded = checked_traces(traces)
         possible = [kind for kind in KINDS if kind != "trace" or recorded]
         listed = [] if acceleration is None else _listed("acceleration", acceleration)
         factors = [checks.integer("acceleration", each, minimum=1) for each in listed]
         drawer = HeadMotions(
             acquisition=None if acquisition is None else as_acquisition(acquisition),
             severity=checks.bounds("severity", severity, minimum=0, maximum=1),
-            kinds=possible if kinds is None else _choices("kinds", kinds, possible),
+            kinds=possible if kinds is None else checked_choices("kinds", kinds, possible),
             traces=recorded,
             slip=checks.bounds("slip", slip, minimum=0, maximum=1),
-            phase_encode=_choices("phase_encode", phase_encode, DIRECTIONS),
+            phase_encode=checked_choices("phase_encode", phase_encode, DIRECTIONS),
             duration=checks.bounds("duration", duration, above=0),
-            sequence=_choices(
+            sequence=checked_choices(
                 "sequence", USUAL_SEQUENCES if sequence is None else sequence, DRAWN_SEQUENCES
             ),
             acceleration=factors or None,
@@ -174,6 +171,7 @@ class RandomHeadMotion(RandomMotionTransform):
         )
         super().__init__(drawer, **kwargs)
         drawer.check(self._setup)
+        _refuse_series(self.acquisition)
 
     if TYPE_CHECKING:
 
@@ -427,14 +425,15 @@ class RandomBreathingMotion(RandomMotionTransform):
         drawer = Breaths(
             acquisition=None if acquisition is None else as_acquisition(acquisition),
             severity=checks.bounds("severity", severity, minimum=0, maximum=1),
-            kinds=_choices("kinds", kinds, BREATHINGS),
+            kinds=checked_choices("kinds", kinds, BREATHINGS),
             period=checks.bounds("period", period, above=0),
             variability=checks.bounds("variability", variability, minimum=0, maximum=1),
-            phase_encode=_choices("phase_encode", phase_encode, DIRECTIONS),
+            phase_encode=checked_choices("phase_encode", phase_encode, DIRECTIONS),
         )
         super().__init__(drawer, **kwargs)
         if self.deformation is not None:
             raise MotionError("RandomBreathingMotion draws its own deformation, and takes no other")
+        _refuse_series(self.acquisition)
         if acquisition is not None and tuple(self.phase_encode) != USUAL_DIRECTIONS:
             warn("phase_encode has no effect beside acquisition, which has its own")
 
@@ -452,5 +451,20 @@ def _listed(name: str, value: object) -> Sequence[object]:
     return listed
 
 
-def _choices(name: str, value: object, options: Collection[_Option]) -> list[_Option]:
+def checked_choices(name: str, value: object, options: Collection[_Option]) -> list[_Option]:
+    """Accept one of the options, or a list of some."""
     return [checks.choice(name, item, options) for item in _listed(name, value)]
+
+
+def checked_traces(traces: Trajectory | Sequence[Trajectory | PlainData]) -> list[Trajectory]:
+    """Accept one recording, or a list of them."""
+    given = [traces] if isinstance(traces, Trajectory) else traces
+    recorded = [as_trajectory(trace) for trace in given]
+    if any(len(trace) < 2 for trace in recorded):
+        raise TrajectoryError("each of traces needs at least two poses")
+    return recorded
+
+
+def _refuse_series(acquisition: Acquisition | None) -> None:
+    if acquisition is not None and acquisition.is_series:
+        raise MotionError("a severity measures ghosts, and 'epi' has none: use RandomSeriesMotion")
