@@ -2,5 +2,10 @@
 
 from importlib.util import find_spec
 
-# This folder cannot be imported without nnU-Net, which the extra `dev` leaves out.
-collect_ignore = [] if find_spec("nnunetv2") else ["torchio_motion/nnunet"]
+# These cannot be imported without packages that the extra `dev` leaves out.
+_NEEDS = {
+    "torchio_motion/nnunet": "nnunetv2",
+    "torchio_motion/deepinv.py": "deepinv",
+    "torchio_motion/transforms/adapters/deepinv.py": "deepinv",
+}
+collect_ignore = [path for path, package in _NEEDS.items() if not find_spec(package)]

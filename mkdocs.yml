@@ -74,6 +74,7 @@ nav:
           - how-to/train-monai.md
           - how-to/train-nnunet.md
           - how-to/train-pytorch.md
+          - how-to/move-raw-kspace.md
           - how-to/train-on-patches.md
           - how-to/from-random-motion.md
       - Simulate:
@@ -92,6 +93,7 @@ nav:
       - Track and compensate:
           - how-to/track-motion.md
           - how-to/compensate-motion.md
+          - how-to/estimate-motion.md
   - Concepts:
       - concepts/glossary.md
       - concepts/conventions.md
@@ -127,6 +129,7 @@ nav:
           - reference/api/transforms.md
           - reference/api/monai.md
           - reference/api/nnunet.md
+          - reference/api/deepinv.md
           - reference/api/motion.md
           - reference/api/acquisition.md
           - reference/api/plan.md
@@ -146,6 +149,7 @@ nav:
       - validation/transfer.md
       - validation/severity.md
       - validation/series.md
+      - validation/raw-kspace.md
       - validation/speed.md
       - validation/metrics.md
       - validation/sidecars.md

@@ -20,6 +20,7 @@ MODULES = [
     f"{PACKAGE}.acquisition",
     f"{PACKAGE}.compensation",
     f"{PACKAGE}.datasets",
+    pytest.param(f"{PACKAGE}.deepinv", marks=pytest.mark.slow),
     f"{PACKAGE}.demos",
     f"{PACKAGE}.evaluation",
     f"{PACKAGE}.kspace",

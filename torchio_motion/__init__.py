@@ -31,6 +31,7 @@ if _TYPE_CHECKING:
         tracking,
         transforms,
     )
+    from . import deepinv as deepinv
     from . import monai as monai
     from . import nnunet as nnunet
     from .acquisition import Acquisition, FieldChange, describe_scan
@@ -44,6 +45,7 @@ if _TYPE_CHECKING:
         NodMotion,
         RandomBreathingMotion,
         RandomHeadMotion,
+        RandomKSpaceMotion,
         RandomNodMotion,
         RandomSeriesMotion,
         TrajectoryMotion,
@@ -64,6 +66,7 @@ else:
             "NodMotion",
             "RandomBreathingMotion",
             "RandomHeadMotion",
+            "RandomKSpaceMotion",
             "RandomNodMotion",
             "RandomSeriesMotion",
             "TrajectoryMotion",
@@ -76,6 +79,7 @@ else:
         "acquisition",
         "compensation",
         "datasets",
+        "deepinv",
         "demos",
         "evaluation",
         "kspace",
@@ -110,6 +114,7 @@ __all__ = [
     "ProspectiveCorrection",
     "RandomBreathingMotion",
     "RandomHeadMotion",
+    "RandomKSpaceMotion",
     "RandomNodMotion",
     "RandomSeriesMotion",
     "Reacquisition",

@@ -5,7 +5,7 @@ from torch.autograd import gradcheck
 
 import torchio_motion as tm
 from tests.support import error, make_affine, noise, wander
-from torchio_motion.kspace._operators.gridding import TorchNufft
+from torchio_motion.kspace._operators.nufft import nufft
 
 AFFINE = make_affine((1, 1.3, 0.8), (5, 9, -14))
 each_backend = pytest.mark.parametrize("backend", ["finufft", "torch"])
@@ -46,6 +46,6 @@ def test_poses_in_a_tensor_mean_what_a_trajectory_does():
 
 def test_the_torch_backend_never_leaves_its_device():
     """The meta device has no data, so any step through NumPy or the CPU would fail."""
-    plan = TorchNufft(torch.empty(50, 3, device="meta"), (4, 5, 6))
-    samples = plan.forward(torch.empty(4, 5, 6, dtype=torch.complex64, device="meta"))
-    assert plan.adjoint(samples).device.type == "meta"
+    volume = torch.empty(4, 5, 6, dtype=torch.complex64, device="meta", requires_grad=True)
+    nufft(volume, torch.empty(50, 3, device="meta"), "auto").abs().sum().backward()
+    assert volume.grad.device.type == "meta"

@@ -110,7 +110,7 @@ def estimate_sensitivities(kspace: ArrayLike, size: int = 24) -> torch.Tensor:
     if samples.ndim != 4:
         raise AcquisitionError(f"kspace must be (coils, I, J, K), not {tuple(samples.shape)}")
     for axis, count in enumerate(samples.shape[1:]):
-        place = ((torch.arange(count) - count // 2) / size).clamp(-0.5, 0.5)
+        place = ((torch.arange(count, device=samples.device) - count // 2) / size).clamp(-0.5, 0.5)
         hann_window = torch.cos(torch.pi * place).square()
         samples = samples * hann_window.view([-1] + [1] * (2 - axis))
     dims = (1, 2, 3)

@@ -199,7 +199,7 @@ def simulate_tamed(
     checks.choice("backend", backend, BACKENDS)
     checks.flag("preserve_zeros", preserve_zeros)
     in_torch = _needs_gradient(image) or backend == "torch"
-    if _is_rigid_only(plan) and not has_slices(plan):
+    if is_rigid_only(plan) and not has_slices(plan):
         compiled = image.is_cpu and backend == "auto" and not in_torch
         moved = _replace_moved_planes(tamed, plan, None if compiled else backend, tolerance)
     elif in_torch:
@@ -211,7 +211,7 @@ def simulate_tamed(
         if backend == "finufft":
             warn("FINUFFT covers rigid motion with one coil only, so this scan uses our sampler")
         on_cpu = image.detach().cpu()
-        if _is_rigid_only(plan):
+        if is_rigid_only(plan):
             moved = _replace_moved_lines(on_cpu, tamed.levels, plan, tolerance).to(image.device)
         else:
             moved = _acquire_and_reconstruct(on_cpu, tamed.levels, plan).to(image.device)
@@ -223,7 +223,7 @@ def simulate_tamed(
     return moved.masked_fill_(tamed.original == 0, 0)
 
 
-def _is_rigid_only(plan: ScanPlan) -> bool:
+def is_rigid_only(plan: ScanPlan) -> bool:
     """Whether each plane is read once, by one uniform coil, with only its poses to differ."""
     acquisition = plan.acquisition
     read_once = len(plan.lines.planes) == plan.lines.count and acquisition.averages == 1

@@ -10,11 +10,11 @@ from .._core.grid import Grid
 from ..acquisition.directions import Direction, voxel_direction
 from ..motion import pose_math
 
-__all__ = ["BAND_LIMIT", "Encoding", "kept_beyond_band"]
+__all__ = ["BAND_LIMIT", "FADING_TURN", "Encoding", "kept_beyond_band"]
 
 # Radians per voxel, with room for rounding on the face of the Nyquist box.
 BAND_LIMIT = np.pi * (1 + 2e-5)
-_FADING_TURN = np.radians(0.5)
+FADING_TURN = np.radians(0.5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,5 +100,5 @@ def kept_beyond_band(poses: Array) -> Array:
     over the first half degree.
     """
     cosine = (np.trace(poses[..., :3, :3], axis1=-2, axis2=-1) - 1) / 2
-    progress = np.arccos(np.clip(cosine, -1, 1)) / _FADING_TURN
+    progress = np.arccos(np.clip(cosine, -1, 1)) / FADING_TURN
     return np.where(progress < 1, np.cos(np.pi / 2 * progress) ** 2, 0).astype(np.float32)

@@ -6,6 +6,7 @@ from .._core.choices import recipe_names
 from .._core.imports.moved import moved_submodules as _moved_submodules
 from ._recipes import load_recipe
 from .adapters.pytorch import BatchMotion
+from .adapters.raw import MovedKSpace, RandomKSpaceMotion
 from .drawing.simulation import Drawer, ScanSetup, Simulation
 from .torchio.base import FixedMotionTransform, MotionTransform
 from .torchio.baseline import RandomBaselineMotion
@@ -30,11 +31,13 @@ __all__ = [
     "Drawer",
     "FixedMotionTransform",
     "MotionTransform",
+    "MovedKSpace",
     "NodMotion",
     "PopulationNodMotion",
     "RandomBaselineMotion",
     "RandomBreathingMotion",
     "RandomHeadMotion",
+    "RandomKSpaceMotion",
     "RandomMotionTransform",
     "RandomNodMotion",
     "RandomSeriesMotion",

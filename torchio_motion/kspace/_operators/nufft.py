@@ -14,7 +14,8 @@ from ..._core.checks import Array
 from ..._core.errors import warn
 from ..._core.imports.extras import require
 from .._sampler.spectrum import Spectrum
-from .gridding import TorchNufft
+from .._sampler.workers import slabs
+from .gridding import Gridding
 
 Backend: TypeAlias = Literal["auto", "finufft", "torch"]
 BACKENDS: tuple[Backend, ...] = get_args(Backend)
@@ -45,6 +46,25 @@ class _OwnSampler:
         spectrum = Spectrum.empty(self._shape)
         spectrum.add_points(self._points, _as_array(samples))
         return torch.from_numpy(spectrum.to_volume())
+
+
+class _InTorch:
+    """On any device, in runs of points that spare its memory."""
+
+    def __init__(self, points: torch.Tensor, shape: tuple[int, ...]) -> None:
+        self._gridding = Gridding(shape, points.dtype == torch.float64)
+        self._pieces = slabs(len(points), 1, 1 << (18 if points.is_cpu else 23))
+        self._points = [points[piece].detach().T[:, None].unbind() for piece in self._pieces]
+
+    def forward(self, volume: torch.Tensor) -> torch.Tensor:
+        spectrum = self._gridding.spectrum(volume[None, None])
+        return torch.cat([self._gridding.sample(spectrum, each)[0, 0] for each in self._points])
+
+    def adjoint(self, samples: torch.Tensor) -> torch.Tensor:
+        spectrum = samples.real.new_zeros(())
+        for piece, points in zip(self._pieces, self._points, strict=True):
+            spectrum = spectrum + self._gridding.spread(samples[None, None, piece], points)
+        return self._gridding.images(spectrum)[0, 0]
 
 
 class _Finufft:
@@ -113,7 +133,7 @@ def nufft(volume: torch.Tensor, points: torch.Tensor, backend: Backend) -> torch
 
 def _maker(points: torch.Tensor, backend: Backend) -> _Maker:
     if backend == "torch" or points.device.type != "cpu":
-        return TorchNufft
+        return _InTorch
     double = points.dtype == torch.float64
     if backend == "finufft" or double:
         # Our own sampler has single precision only, and FINUFFT is far faster than plain torch.
@@ -121,4 +141,4 @@ def _maker(points: torch.Tensor, backend: Backend) -> _Maker:
             return _Finufft
         if backend == "finufft":
             warn('FINUFFT is not installed, and so not used: pip install "torchio-motion[finufft]"')
-    return TorchNufft if double else _OwnSampler
+    return _InTorch if double else _OwnSampler

@@ -12,10 +12,8 @@ from ...acquisition.directions import Direction
 from ...plan.encoding import BAND_LIMIT, Encoding, kept_beyond_band
 from ..intensity import as_image, full_precision
 from ..levels import Tamed
+from .moves import rotations
 from .nufft import BACKENDS, Backend, nufft
-
-# The two axes that pitch, roll and yaw each turn into one another.
-_TURNED_AXES = ((1, 2), (2, 0), (0, 1))
 
 
 @full_precision()
@@ -80,17 +78,10 @@ def simulate_poses(
 
 def _matrices(poses: torch.Tensor, center: torch.Tensor) -> torch.Tensor:
     """`(N, 4, 4)` movements from `(N, 6)` degrees and mm."""
-    turn = torch.eye(3).to(poses)
-    for angle, (first, second) in zip(torch.deg2rad(poses[:, :3]).T, _TURNED_AXES, strict=True):
-        about = torch.eye(3).to(poses).repeat(len(poses), 1, 1)
-        about[:, first, first] = angle.cos()
-        about[:, second, second] = angle.cos()
-        about[:, second, first] = angle.sin()
-        about[:, first, second] = -angle.sin()
-        turn = about @ turn
+    turns = rotations(poses[:, :3])
     matrices = torch.eye(4).to(poses).repeat(len(poses), 1, 1)
-    matrices[:, :3, :3] = turn
-    matrices[:, :3, 3] = center - turn @ center + poses[:, 3:]
+    matrices[:, :3, :3] = turns
+    matrices[:, :3, 3] = center - turns @ center + poses[:, 3:]
     return matrices
 
 

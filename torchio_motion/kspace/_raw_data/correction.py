@@ -8,6 +8,7 @@ from ...motion import Trajectory
 from ...motion.trajectory import as_trajectory, warn_if_short
 from .._coils.layout import as_stored, has_slices, in_engine_order
 from .._coils.model import ForwardModel
+from .._operators.encoding import conjugate_gradients
 from ..intensity import full_precision
 from .samples import KSpace
 
@@ -110,25 +111,10 @@ def correct(
     if raw.plan.deformation is not None:
         warn("correct undoes rigid motion and field changes, and leaves the scan's deformation")
     operator = MotionOperator(raw, trajectory)
-    residual = operator.adjoint(operator.measured)
-    voxels = residual.numel()  # a still scan's normal matrix is this times the identity
-    residual = residual / voxels
-    image = torch.zeros_like(residual)
-    direction = residual
-    size = _dot(residual, residual)
-    negligible = 1e-12 * size
-    for _ in range(iterations):
-        if size <= negligible:
-            break
-        change = operator.adjoint(operator.forward(direction)) / voxels + regularization * direction
-        step = size / _dot(direction, change)
-        image = image + step * direction
-        residual = residual - step * change
-        previous_size = size
-        size = _dot(residual, residual)
-        direction = residual + size / previous_size * direction
-    return raw._magnitude(image)
+    target = operator.adjoint(operator.measured)
+    voxels = target.numel()  # a still scan's normal matrix is this times the identity
 
+    def normal(image: torch.Tensor) -> torch.Tensor:
+        return operator.adjoint(operator.forward(image)) / voxels + regularization * image
 
-def _dot(first: torch.Tensor, second: torch.Tensor) -> float:
-    return float((first.conj() * second).real.sum())
+    return raw._magnitude(conjugate_gradients(normal, target / voxels, iterations))

@@ -108,8 +108,8 @@ class KSpace:
         axes = plan.encoding.axes
         return cls(
             samples=samples,
-            times=_per_line(plan, plan.times),
-            poses=_per_line(plan, plan.head_poses),
+            times=per_line(plan, plan.times),
+            poses=per_line(plan, plan.head_poses),
             sensitivities=coil_maps(plan.acquisition, plan.grid.affine, plan.grid.shape),
             affine=plan.grid.affine,
             axes=axes,
@@ -224,7 +224,7 @@ def acquire_plan(
     return KSpace._of(samples, plan, support)
 
 
-def _per_line(plan: ScanPlan, values: Array) -> torch.Tensor:
+def per_line(plan: ScanPlan, values: Array) -> torch.Tensor:
     """`(rows, columns, ...)` values as `(averages, I, J, K, ...)`, laid out like the samples."""
     encoding = plan.encoding
     by_plane = plan.lines.laid_out(in_storage_order(plan, values))

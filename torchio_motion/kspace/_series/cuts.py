@@ -20,6 +20,7 @@ import torch
 
 from ..._core.checks import Array
 from ..._core.compiled import compiled_in_place, inlined
+from .._sampler.splines import spline_pieces
 from .._sampler.vector import Vector, broadcast, load, multiply_add, store_four
 from .._sampler.workers import in_threads, slabs
 
@@ -30,20 +31,7 @@ _MARGIN = 4  # voxels beyond each end, at which the value has settled
 _SETTLING = 32  # samples in which the deconvolution forgets where it started
 _NEGLIGIBLE = 1e-9  # Smaller weights would give subnormal products, which are slow.
 _VOXELS_TOGETHER = 1 << 15
-
-
-def _kernel_pieces() -> Array:
-    """`(_TAPS, _TAPS)`: for each power of a point's fraction, highest first, each tap's weight."""
-    degree = _TAPS - 1
-    pieces = np.zeros((_TAPS, _TAPS))
-    for tap in range(_TAPS):
-        for knot in range(_TAPS - tap):
-            truncated_power = np.poly([tap + knot - degree] * degree)
-            pieces[:, tap] += (-1) ** knot * math.comb(_TAPS, knot) * truncated_power
-    return pieces / math.factorial(degree)
-
-
-_PIECES = _kernel_pieces()
+_PIECES = spline_pieces(_TAPS)
 
 
 class AxisModel(NamedTuple):

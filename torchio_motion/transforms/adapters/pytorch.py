@@ -2,17 +2,20 @@
 
 import sys
 from collections.abc import Callable
+from typing import Literal
 
 import numpy as np
 import torch
 
 from ..._core import checks
 from ..._core.checks import Array, ArrayLike
-from ..._core.errors import ImageError
+from ..._core.errors import ImageError, warn
+from ...kspace.intensity import full_precision
 from ..drawing.simulation import as_generator
 from ..torchio.base import MotionTransform
 from ..torchio.random import RandomHeadMotion
 from .options import as_motion
+from .together import draw_blind, move_together
 
 __all__ = ["BatchMotion"]
 
@@ -23,9 +26,14 @@ class BatchMotion(torch.nn.Module):
     It works on the device of the batch. Like dropout, it returns its input unchanged after
     `.eval()`. The result is differentiable in the images wherever `simulate` is.
 
+    On any device but the CPU, the images move together and no voxel leaves the device. That covers
+    `RandomHeadMotion`, the nods and fixed trajectories, on volumes and single slices with one coil.
+    Any other scan goes through the CPU one image at a time, with a warning.
+
     Args:
         motion: One of this package's transforms. The default is `RandomHeadMotion()`.
         p: The chance that an image moves, from 0 to 1. It multiplies the `p` of `motion`.
+        backend: `"auto"` chooses by the device. `"torch"` moves the images together on the CPU too.
 
     Raises:
         MotionError: `motion` is not a transform of this package, or `p` is out of range.
@@ -42,10 +50,19 @@ class BatchMotion(torch.nn.Module):
         True
     """
 
-    def __init__(self, motion: MotionTransform | None = None, p: float = 1.0) -> None:
+    backend = "auto"
+
+    def __init__(
+        self,
+        motion: MotionTransform | None = None,
+        p: float = 1.0,
+        *,
+        backend: Literal["auto", "torch"] = "auto",
+    ) -> None:
         super().__init__()
         self.motion = RandomHeadMotion() if motion is None else as_motion(motion, "BatchMotion")
         self.p = checks.number("p", p, minimum=0, maximum=1)
+        self.backend = checks.choice("backend", backend, ("auto", "torch"))
 
     def forward(self, images: torch.Tensor, affine: ArrayLike | None = None) -> torch.Tensor:
         """Draw and apply a motion for each image. The channels of an image share it.
@@ -77,14 +94,29 @@ class BatchMotion(torch.nn.Module):
         affines = _affines(images, affine)
         rng = as_generator()
         keeps_type = images.is_floating_point() or images.is_complex()
-        result = torch.empty_like(images, dtype=images.dtype if keeps_type else torch.float32)
+        kind = images.dtype if keeps_type else torch.float32
+        volumes = images.as_subclass(torch.Tensor).reshape(*images.shape[:4], -1)
+        result = images.to(kind, memory_format=torch.contiguous_format, copy=True)
+        is_together = self.backend == "torch" or not images.is_cpu
+        draws = {}
         for index, own_affine in enumerate(affines):
             if rng.random() >= self.p or not self.motion.applies(rng):
-                result[index] = images[index]
                 continue
-            data = images[index].as_subclass(torch.Tensor).reshape(*images.shape[1:4], -1)
+            data = volumes[index]
+            if is_together and (draw := draw_blind(self.motion, own_affine, data.shape, rng)):
+                draws[index] = draw
+                continue
+            if is_together:
+                warn(f"BatchMotion moves this scan of {type(self.motion).__name__} image by image")
             moved = self.motion.draw(data, own_affine, rng).apply_to(data, own_affine)
+            if moved.shape != data.shape:
+                raise ImageError("BatchMotion keeps each image's shape, and so takes no repeats")
             result[index] = moved.reshape(images.shape[1:])
+        if draws:
+            with full_precision():
+                precise = volumes.to(torch.promote_types(kind, torch.float32))
+                for indices, moved in move_together(precise, draws, self.motion):
+                    result[indices] = moved.reshape(-1, *images.shape[1:]).to(kind)
         return result
 
 

@@ -82,30 +82,31 @@ class HeadMotions:
         setup, placement = placed_in_scan(data, affine, setup, rng)
         kind = self.kinds[rng.integers(len(self.kinds))]
         severity = rng.uniform(*self.severity)
-        acquisition = self._drawn_acquisition(placement.scan, setup, rng)
+        acquisition = self.drawn_acquisition(placement.scan, setup, rng)
         lines = Lines.of(acquisition, placement.scan)
         # The poses are aligned as they are drawn, so no reference is needed.
         if severity == 0:
             return setup.simulation(Trajectory([0], frame="image"), acquisition, rng, "none")
         setup = with_tolerance(setup, error_of(severity))
         specimen = Specimen.of(data, placement, setup)
-        gestures = self._gestures(kind, _timing(acquisition, lines, setup), placement.scan, rng)
+        gestures = self.gestures(kind, timing_of(acquisition, lines, setup), placement.scan, rng)
         meter = Meter(specimen, acquisition, setup)
         trajectory = scaled_to_severity(gestures, severity, specimen, acquisition, lines, meter)
         if meter.rehearsed is not None and meter.rehearsed.trajectory is trajectory:
             return meter.rehearsed
         return setup.simulation(trajectory, acquisition, rng, "none")
 
-    def _drawn_acquisition(
+    def drawn_acquisition(
         self, grid: Grid, setup: ScanSetup, rng: np.random.Generator
     ) -> Acquisition:
+        """The sequence that was given, or one that suits this scan."""
         if self.acquisition is None:
             return self._protocols.draw(grid, setup, rng)
         # This uses up the random number of the direction, so that seeds keep their motions.
         Protocols().direction(ScanDescription(grid, None, ""), rng)
         return self.acquisition
 
-    def _gestures(
+    def gestures(
         self, kind: Kind, timing: Timing, grid: Grid, rng: np.random.Generator
     ) -> Callable[[int], Gesture]:
         """A source of gestures of one kind, which is told how restless each is to be."""
@@ -120,7 +121,8 @@ class HeadMotions:
         return gesture
 
 
-def _timing(acquisition: Acquisition, lines: Lines, setup: ScanSetup) -> Timing:
+def timing_of(acquisition: Acquisition, lines: Lines, setup: ScanSetup) -> Timing:
+    """When the motion of this scan has to be known."""
     steps = setup.compensation or ()
     budget = sum(step.budget for step in steps if isinstance(step, Reacquisition))
     moments = None

@@ -28,7 +28,7 @@ _RESTLESSNESS_PER_HALVING = 4
 _LARGEST_INCREASE = 4
 _MOST_RESTLESS = 12
 # An attempt is accepted if it reaches this share of the error that was asked for.
-_ENOUGH = 0.9
+ENOUGH = 0.9
 # The apparent pose moves nearly in step with the amplitude, so two rounds settle both.
 _ALIGNMENT_ROUNDS = 2
 _SETTLED_CHANGE = 0.1
@@ -39,7 +39,7 @@ _SEARCH_TOLERANCE = 0.02
 # These floors keep a division and a logarithm finite.
 _SMALLEST_SIZE = 1e-12
 _SMALLEST_ERROR = 1e-9
-_ALIGNING_PLANES = 48  # at the centre of k-space, which are enough to align slices
+ALIGNING_PLANES = 48  # at the centre of k-space, which are enough to align slices
 
 _Source: TypeAlias = Callable[[int], Gesture]
 
@@ -136,7 +136,7 @@ class _Search:
         for _ in range(_CORRECTIONS):
             trajectory = best.trajectory(self._clock)
             reached = max(measure(trajectory), _SMALLEST_ERROR)
-            if abs(reached / self._target - 1) < 1 - _ENOUGH:
+            if abs(reached / self._target - 1) < 1 - ENOUGH:
                 return trajectory
             target = best.error * self._target / reached
             # A gesture at nearly the same size is misjudged, and aligned, in the same proportion.
@@ -150,7 +150,7 @@ class _Search:
         """The same fit with another error, unless that takes a very different size."""
         offsets_at = _in_step(fit.offsets, fit.scale)
         known = Trial(fit.scale, fit.error)
-        largest = _LARGEST_SPAN / max(*fit.gesture.span, _SMALLEST_SIZE)
+        largest = largest_scale(fit.gesture)
         limit = (
             min(fit.scale * _ALIKE_SIZES, largest)
             if target > fit.error
@@ -181,7 +181,7 @@ class _Search:
             gesture = draw(restlessness) if attempt or first is None else first
             fits.append(self._fit(gesture, target))
             reached = max(fits[-1].error, _SMALLEST_ERROR) / target
-            if reached > _ENOUGH:
+            if reached > ENOUGH:
                 break
             increase = math.ceil(-_RESTLESSNESS_PER_HALVING * math.log2(reached))
             restlessness = min(restlessness + min(increase, _LARGEST_INCREASE), _MOST_RESTLESS)
@@ -189,7 +189,7 @@ class _Search:
 
     def _fit(self, gesture: Gesture, target: float) -> _Fit:
         clock = self._clock
-        largest = _LARGEST_SPAN / max(*gesture.span, _SMALLEST_SIZE)
+        largest = largest_scale(gesture)
         seen = gesture.at(clock.of_slices.ravel())
         at_rest = np.tile(np.eye(4), (len(clock.of_passes), 1, 1))
 
@@ -224,7 +224,12 @@ class _Search:
 
     def _apparent(self, poses: Array) -> Array:
         is_volume = self._model.is_volume
-        return apparent_pose(self._encoding, poses, planes=None if is_volume else _ALIGNING_PLANES)
+        return apparent_pose(self._encoding, poses, planes=None if is_volume else ALIGNING_PLANES)
+
+
+def largest_scale(gesture: Gesture) -> float:
+    """The factor at which a gesture just fits in a head coil."""
+    return _LARGEST_SPAN / max(*gesture.span, _SMALLEST_SIZE)
 
 
 def _in_step(offsets: Array, known_scale: float) -> Callable[[float], Array]:
