@@ -7,6 +7,7 @@ import torch
 import torchio_motion as tm
 from tests.support import head_image, restore, save
 from torchio_motion.datasets import evaluate_on_real_scans
+from torchio_motion.datasets._real_results import SEGMENT_COLUMNS
 
 pytestmark = pytest.mark.filterwarnings("ignore::torchio_motion.MotionWarning")
 NOISE = {"standard": 0, "headmotion1": 0.02, "headmotion2": 0.04}
@@ -59,6 +60,42 @@ def test_a_network_gets_a_prepared_scan_in_evaluation_mode(root):
     scores = evaluate_on_real_scans(root, scorers=network).scores["score"]
     assert scores.tolist() == pytest.approx([1, 1, 1], abs=0.05)
     assert network.training
+
+
+def test_a_segmenter_is_compared_across_registered_scans_and_with_its_labels(root):
+    data, affine = head_image(4)
+    bright = data[0] > 0.6 * data.max()
+    blind = bright.roll(2, 0).clone()
+    blind[:, :, ::4] = False
+    # The scans come in the order still, five nods, ten nods. The last loses a quarter of its mask.
+    answers = iter([bright, bright.roll(2, 0), blind])
+    truth = bright.clone()
+    truth[:, ::2] = False
+    results = evaluate_on_real_scans(
+        root,
+        segmenters=lambda _: next(answers),
+        labels=tm.evaluation.FunctionSegmenter(lambda _: truth),
+        prepare=False,
+    )
+    kept = float(blind.sum() / bright.sum())
+    rows = results.segments
+    assert rows["consistency"][1:].tolist() == pytest.approx([1, 2 * kept / (1 + kept)])
+    assert rows["volume_change"][1:].tolist() == pytest.approx([0, 100 * (kept - 1)])
+    assert rows["volume"][0] == pytest.approx(float(bright.sum()) * np.linalg.det(affine) / 1000)
+    assert rows["accuracy"][0] == pytest.approx(
+        float(2 * truth.sum() / (truth.sum() + bright.sum()))
+    )
+
+
+def test_the_interval_of_a_segmenter_is_over_people_and_not_over_scans():
+    pandas = pytest.importorskip("pandas")
+    people = {"a": (0.7, 0.9), "b": (0.9,), "c": (1.0, 1.0)}
+    rows = [("m", name, 5, True, 1, each, each, 1, 0) for name in people for each in people[name]]
+    segments = pandas.DataFrame(rows, columns=SEGMENT_COLUMNS)
+    summary = tm.datasets.RealScanResults(None, None, segments).segmenter_summary().iloc[0]
+    assert summary["consistency"] == pytest.approx(0.9)
+    assert summary["consistency_low"] == pytest.approx(0.9 - 4.303 * 0.1 / np.sqrt(3), abs=1e-3)
+    assert summary["people"] == 3
 
 
 @pytest.mark.parametrize(

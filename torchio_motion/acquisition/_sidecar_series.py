@@ -92,7 +92,8 @@ class SeriesSidecar:
             period = self._fallbacks.get("repetition_time")
             if not period:
                 raise AcquisitionError(
-                    "has no RepetitionTime: give repetition_time= (--repetition-time)"
+                    "describes an echo-planar series, but has no RepetitionTime: give"
+                    " repetition_time= (--repetition-time)"
                 )
             self.assumed.append(f"volumes {period:g} s apart, as RepetitionTime is missing")
         excitation = self._fields.seconds("RepetitionTimeExcitation") or period

@@ -20,10 +20,10 @@ from .directions import DIRECTIONS, Direction
 from .gradients import gradients_beside
 from .lines import Lines
 from .settings import (
+    ALL_SEQUENCES,
     DEFAULT_DURATION,
     PRESET_SETTINGS,
     PRESETS,
-    SEQUENCES,
     SLICE_ORDERS,
     CheckedSettings,
     FittedTiming,
@@ -183,7 +183,7 @@ class Acquisition(CheckedSettings):
         self._set(
             phase_encode=checks.choice("phase_encode", phase_encode, DIRECTIONS, error),
             duration=_validation.optional_positive("duration", duration),
-            sequence=checks.choice("sequence", sequence, SEQUENCES, error),
+            sequence=checks.choice("sequence", sequence, ALL_SEQUENCES, error),
             repetition_time=_validation.optional_positive("repetition_time", repetition_time),
             echo_time=_validation.optional_positive("echo_time", echo_time),
             inversion_time=_validation.optional_positive("inversion_time", inversion_time),

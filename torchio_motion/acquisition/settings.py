@@ -38,7 +38,10 @@ Preset: TypeAlias = Literal[
     "beetle-thorax-rare",
     "worm-gre",
 ]
-SEQUENCES: tuple[SequenceName, ...] = get_args(SequenceName)
+SERIES_SEQUENCE: SequenceName = "epi"
+ALL_SEQUENCES: tuple[SequenceName, ...] = get_args(SequenceName)
+# Those that fill a k-space over time, and so take all of its settings.
+SEQUENCES = tuple(name for name in ALL_SEQUENCES if name != SERIES_SEQUENCE)
 VIEW_ORDERS: tuple[ViewOrder, ...] = get_args(ViewOrder)
 SLICE_ORDERS: tuple[SliceOrder, ...] = get_args(SliceOrder)
 PRESETS: tuple[Preset, ...] = get_args(Preset)
@@ -46,7 +49,6 @@ PRESETS: tuple[Preset, ...] = get_args(Preset)
 
 SLICED_SEQUENCES: tuple[SequenceName, ...] = ("gre2d", "tse")
 SPIN_ECHO_SEQUENCES: tuple[SequenceName, ...] = ("tse", "tse3d")
-SERIES_SEQUENCE: SequenceName = "epi"
 DEFAULT_DURATION = 316.0  # seconds, of MR-ART's scans
 DEFAULT_CALIBRATION_LINES = 24
 

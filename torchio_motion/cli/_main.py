@@ -12,9 +12,23 @@ from typing import NoReturn
 
 from .._core.errors import MotionError, MotionWarning
 from .._core.version import __version__
-from . import _augment, _demo, _evaluate, _nnunet, _preview, _simulate, _study, _track, _trajectory
+from . import (
+    _augment,
+    _demo,
+    _equalize,
+    _evaluate,
+    _nnunet,
+    _preview,
+    _simulate,
+    _study,
+    _track,
+    _trajectory,
+)
 
-_COMMANDS = (_demo, _simulate, _preview, _evaluate, _trajectory, _augment, _study, _track, _nnunet)
+_COMMANDS = (
+    *(_demo, _simulate, _preview, _evaluate, _trajectory),
+    *(_augment, _equalize, _study, _track, _nnunet),
+)
 # The exit codes that shells use.
 _FAILED = 1
 _MISUSED = 2

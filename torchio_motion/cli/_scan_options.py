@@ -24,7 +24,7 @@ from ..acquisition.description import (
 from ..acquisition.directions import DIRECTIONS
 from ..acquisition.gradients import gradients_beside
 from ..acquisition.lines import VIEW_ORDERS
-from ..acquisition.settings import SEQUENCES, SERIES_SEQUENCE, SLICE_ORDERS
+from ..acquisition.settings import ALL_SEQUENCES, SERIES_SEQUENCE, SLICE_ORDERS
 from ._arguments import flag_of, given, refuse
 from ._motion_options import seed_of
 
@@ -65,9 +65,9 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add = group.add_argument
     add(
         "--sequence",
-        choices=SEQUENCES,
+        choices=ALL_SEQUENCES,
         metavar="NAME",
-        help=f"{', '.join(SEQUENCES)} (default: epi for a series, tse for a stack, else planes)",
+        help=f"{', '.join(ALL_SEQUENCES)} (default: epi if a series, tse if a stack, or planes)",
     )
     add_slice_axis(group)
     add(

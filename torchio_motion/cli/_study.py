@@ -19,7 +19,11 @@ def register(commands: Commands) -> None:
         epilog=_EXAMPLES,
     )
     add = parser.add_argument
-    add("definition", metavar="STUDY", help="a study's TOML file, mr-art or mr-art-fastsurfer")
+    add(
+        "definition",
+        metavar="STUDY",
+        help="a study's TOML file, mr-art, mr-art-released or mr-art-fastsurfer",
+    )
     add("--root", type=Path, metavar="DIR", help="the dataset, which is only read")
     default = Path("torchio-motion-study")
     add("--output", type=Path, default=default, metavar="DIR", help="default: %(default)s")

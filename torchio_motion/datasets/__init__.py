@@ -4,11 +4,13 @@ from ..phantoms import RatScene, crawling_worm, mni_head, restless_rat, syntheti
 from ._pairs import paired_subjects
 from ._real_results import RealScanResults
 from ._real_test import evaluate_on_real_scans
+from .augmentation.equalizing import Equalization, equalize
 from .augmentation.run import Output, Outputs, augment
 from .sidecars import load_simulation
 from .study.run import Study, load_study, run_study
 
 __all__ = [
+    "Equalization",
     "Output",
     "Outputs",
     "RatScene",
@@ -16,6 +18,7 @@ __all__ = [
     "Study",
     "augment",
     "crawling_worm",
+    "equalize",
     "evaluate_on_real_scans",
     "load_simulation",
     "load_study",

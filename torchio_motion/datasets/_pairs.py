@@ -20,6 +20,7 @@ SubjectTransform: TypeAlias = Callable[[tio.Subject], tio.Subject]
 class ScanFile(NamedTuple):
     path: Path
     nods: int
+    name: str
 
 
 def paired_subjects(
@@ -68,8 +69,11 @@ def paired_files(
 
 def _files_of(design: Design, root: Path, label: str) -> list[ScanFile]:
     """One person's scans on disk, or none if the still one is absent."""
-    groups = [group for group in design.groups if group.on_disk]
-    files = [ScanFile(root / group.path(label, root), group.nods) for group in groups]
+    groups = [group for group in design.groups if group.kind in ("still", "Real")]
+    files = [
+        ScanFile(root / group.path(label, root), group.nods, group.scan_name(label))
+        for group in groups
+    ]
     if not files[0].path.is_file():
         return []
     return [file for file in files if file.path.is_file()]

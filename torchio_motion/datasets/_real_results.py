@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,6 +16,11 @@ if TYPE_CHECKING:
 
 SCORE_COLUMNS = ("model", "subject", "nods", "moved", "part", "score")
 GAIN_COLUMNS = ("model", "subject", "nods", "psnr", "gain")
+SEGMENT_COLUMNS = (
+    *("model", "subject", "nods", "moved", "label"),
+    *("consistency", "accuracy", "volume", "volume_change"),
+)
+_CONFIDENCE = 0.95
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,10 +32,15 @@ class RealScanResults:
             `nods`, `moved`, `part` and `score`.
         gains: A row for each remover and moved scan, with the columns `model`, `subject`, `nods`,
             `psnr` (dB against the still scan) and `gain` (dB over the uncorrected scan).
+        segments: A row for each segmenter, scan and label, with the columns `model`, `subject`,
+            `nods`, `moved` and `label`. `consistency` is the Dice of a registered moved scan with
+            the still one, and `accuracy` that of either with the still scan's reference labels.
+            `volume` is in ml, and `volume_change` in percent of the still scan's, with its sign.
     """
 
     scores: DataFrame
     gains: DataFrame
+    segments: DataFrame = field(default_factory=lambda: _table([], SEGMENT_COLUMNS))
 
     def scorer_summary(self) -> DataFrame:
         """Summarise each scorer.
@@ -60,6 +71,30 @@ class RealScanResults:
             moved scans.
         """
         return self.gains.groupby("model", sort=False)["gain"].agg(["mean", "min", "max", "count"])
+
+    def segmenter_summary(self) -> DataFrame:
+        """Summarise each segmenter, with each person counted once.
+
+        Returns:
+            A row for each model and label. It has the mean `consistency`, `volume_change`,
+            `accuracy_still` and `accuracy_moved`, and the number of `people`. Columns that end in
+            `_low` and `_high` are the 95% interval of each mean, from Student's t over the people.
+        """
+        rows = self.segments.astype({"moved": bool})
+        measures = rows[["model", "label", "subject", "consistency", "volume_change"]].assign(
+            accuracy_still=rows["accuracy"].mask(rows["moved"]),
+            accuracy_moved=rows["accuracy"].where(rows["moved"]),
+        )
+        people = measures.groupby(["model", "label", "subject"], sort=False).mean().astype(float)
+        groups = people.groupby(["model", "label"], sort=False)
+        means = groups.mean()
+        reach = groups.sem() * scipy.stats.t.ppf((1 + _CONFIDENCE) / 2, groups.count() - 1)
+        ends = [(means - reach).add_suffix("_low"), (means + reach).add_suffix("_high")]
+        return means.join(ends).assign(people=groups.size())
+
+
+def _table(rows: Sequence[Sequence[object]], columns: Sequence[str]) -> DataFrame:
+    return require("pandas", "evaluation").DataFrame(rows, columns=columns)
 
 
 def _auc(rows: DataFrame) -> float:

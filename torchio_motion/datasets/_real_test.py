@@ -1,4 +1,4 @@
-"""Test any model that scores motion, or removes it, on scans of people who really moved."""
+"""Test any scorer, remover or segmenter on scans of people who really moved."""
 
 import contextlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -11,16 +11,21 @@ from tqdm import tqdm
 
 from .._core import checks
 from .._core.checks import Array, ArrayLike
-from .._core.errors import MotionError
+from .._core.errors import MotionError, warn
 from .._core.files import PathLike
 from .._core.imports.extras import require
-from ..evaluation.segmentation.segmenters import evaluation_mode
+from .._core.volumes import is_fractional
+from ..evaluation import Segmenter, StoredSegmenter
+from ..evaluation.segmentation.segmenters import as_segmenter, evaluation_mode
 from ._pairs import paired_files
 from ._real_people import RealScan, Truth
-from ._real_results import GAIN_COLUMNS, SCORE_COLUMNS, RealScanResults
+from ._real_results import GAIN_COLUMNS, SCORE_COLUMNS, SEGMENT_COLUMNS, RealScanResults
+from ._real_segments import Comparison
+from .study.definition import read_design
 
 Model: TypeAlias = Callable[[torch.Tensor], ArrayLike]
 Models: TypeAlias = Model | Mapping[str, Model] | None
+AnySegmenter: TypeAlias = Model | Segmenter | str
 _Row: TypeAlias = tuple[object, ...]
 
 _BLUR = "blur"
@@ -33,6 +38,8 @@ def evaluate_on_real_scans(
     *,
     scorers: Models = None,
     removers: Models = None,
+    segmenters: AnySegmenter | Mapping[str, AnySegmenter] | None = None,
+    labels: Segmenter | None = None,
     subjects: Sequence[str] | str | None = None,
     prepare: bool = True,
     progress: bool = False,
@@ -51,6 +58,11 @@ def evaluate_on_real_scans(
             several values, such as one for each slice, their mean is the scan's score.
         removers: A model, or several by name, that returns the scan without its artefact. A
             Gaussian blur with an SD of 0.5 mm is tested beside them, under the name `"blur"`.
+        segmenters: A model, or several by name. A network gives logits, with a channel for each
+            class. A function gives labels, a mask or probabilities. Any `evaluation.Segmenter`,
+            or `"builtin"`, does too.
+        labels: The source of the still scans' reference labels, such as a `StoredSegmenter`. The
+            default is the definition's first stored segmenter, if it has one.
         subjects: The labels of the people to test, with or without `sub-`. The default is all.
         prepare: Whether each scan is bias-corrected, scaled to a white-matter median of 1, stripped
             and cropped first. Only that scan itself is used for this.
@@ -68,22 +80,34 @@ def evaluate_on_real_scans(
     prepare = checks.flag("prepare", prepare)
     named_scorers = _by_name("scorers", scorers)
     named_removers = _by_name("removers", removers)
-    if not named_scorers and not named_removers:
-        raise MotionError("there is nothing to test: give scorers, removers or both")
+    named_segmenters = _segmenters_by_name(segmenters)
+    if not named_scorers and not named_removers and not named_segmenters:
+        raise MotionError("there is nothing to test: give scorers, removers or segmenters")
+    if labels is not None and not (named_segmenters and isinstance(labels, Segmenter)):
+        raise MotionError(
+            "labels must be a Segmenter, such as a StoredSegmenter, beside segmenters"
+        )
     if _BLUR in named_removers:
         raise MotionError(f"{_BLUR!r} is the name of the baseline: give your remover another")
     wanted = [subjects] if isinstance(subjects, str) else subjects
     people = paired_files(root, definition, wanted)
+    tools = read_design(definition, root).segmenters.values() if named_segmenters else ()
+    labels = labels or next((each for each in tools if isinstance(each, StoredSegmenter)), None)
+    segments: list[_Row] = []
     scores: list[_Row] = []
     gains: list[_Row] = []
     for subject, files in tqdm(people.items(), disable=not progress, unit="person"):
-        scans = [RealScan.of(path, nods, prepare) for path, nods in files]
+        scans = [RealScan.of(file.path, file.nods, prepare) for file in files]
         scores.extend(_score_rows(named_scorers, subject, scans))
         if named_removers:
             gains.extend(_gain_rows(named_removers, subject, scans))
+        if named_segmenters:
+            names = [file.name for file in files]
+            segments.extend(_segment_rows(named_segmenters, labels, subject, scans, names))
     return RealScanResults(
         scores=pandas.DataFrame(scores, columns=SCORE_COLUMNS),
         gains=pandas.DataFrame(gains, columns=GAIN_COLUMNS),
+        segments=pandas.DataFrame(segments, columns=SEGMENT_COLUMNS),
     )
 
 
@@ -95,6 +119,56 @@ def _by_name(argument: str, models: Models) -> Mapping[str, Model]:
         if not callable(model):
             raise MotionError(f"{argument} must be networks or functions, not {model!r}")
     return named
+
+
+def _segmenters_by_name(
+    given: AnySegmenter | Mapping[str, AnySegmenter] | None,
+) -> Mapping[str, Model | Segmenter]:
+    """A plain function stays one, since here it is called as the other models are."""
+    if given is None:
+        return {}
+    named = given if isinstance(given, Mapping) else {"model": given}
+    return {
+        name: each
+        if callable(each) and not isinstance(each, torch.nn.Module)
+        else as_segmenter(each)
+        for name, each in named.items()
+    }
+
+
+def _segment_rows(
+    models: Mapping[str, Model | Segmenter],
+    labels: Segmenter | None,
+    subject: str,
+    scans: list[RealScan],
+    names: list[str],
+) -> Iterator[_Row]:
+    truth = None
+    try:
+        truth = None if labels is None else labels(scans[0].volume, names[0])
+    except MotionError as error:
+        warn(f"subject {subject} gets no accuracy: {error}")
+    comparison = Comparison(scans, truth)
+    for name, model in models.items():
+        found = [
+            model(scan.volume, own)
+            if isinstance(model, Segmenter)
+            else _labels(name, model, subject, scan)
+            for scan, own in zip(scans, names, strict=True)
+        ]
+        for row in comparison.rows(name, [each.astype(np.int32) for each in found]):
+            yield name, subject, *row
+
+
+def _labels(name: str, model: Model, subject: str, scan: RealScan) -> Array:
+    values = _output(name, model, subject, scan)
+    shape = scan.volume.data.shape
+    if values.shape[-3:] != shape:
+        raise MotionError(f"segmenter {name!r} returned shape {values.shape} for a scan of {shape}")
+    channels = values.reshape(-1, *shape)
+    if len(channels) > 1:
+        return np.asarray(channels.argmax(axis=0))
+    return np.asarray(channels[0] > 0.5 if is_fractional(channels) else channels[0])
 
 
 def _score_rows(models: Mapping[str, Model], subject: str, scans: list[RealScan]) -> Iterator[_Row]:

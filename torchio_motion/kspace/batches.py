@@ -55,7 +55,8 @@ def maps_from_centre(kspace: torch.Tensor, mask: torch.Tensor) -> torch.Tensor:
     for size in range(_LARGEST_CENTRE, _SMALLEST_CENTRE - 1, -2):
         # The window of the estimate is zero at its two ends.
         centre = [slice(max(n // 2 - size // 2 + 1, 0), n // 2 + size // 2) for n in shape]
-        if mask[(..., *centre)].all():
+        leading = [slice(None)] * (mask.ndim - len(shape))
+        if mask[(*leading, *centre)].all():
             volumes = kspace.reshape(*kspace.shape[:4], -1)
             maps = torch.stack([estimate_sensitivities(each, size) for each in volumes])
             return maps.reshape(kspace.shape).to(kspace)

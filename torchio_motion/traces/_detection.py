@@ -26,6 +26,7 @@ Format: TypeAlias = Literal[
     "afni-matrix",
     "ants",
     "tracoline",
+    "motion-database",
     "xpace",
     "fatnav",
     "bids",
@@ -38,6 +39,7 @@ _OPENING = 4000  # characters in which to look for a mark
 _SAMPLE = 200  # rows by which bare numbers are judged
 _MARKS: dict[Format, str] = {
     "torchio-motion": re.escape(native.TITLE),
+    "motion-database": r'"MotionData"\s*:',
     "itk": r"#\s*Insight Transform File",
     "xpace": r"libXPACE|^\s*\d+\s+\d+(\s+\S+){3}\s+\(",
     "tracoline": r"^Reference.*\n(.*\n)*?\W*Frame Number",

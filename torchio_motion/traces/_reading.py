@@ -14,7 +14,19 @@ from .._core.text_files.decoding import MAX_BYTES
 from .._core.volumes import ImageLike
 from ..motion import Trajectory, change_frame
 from ._detection import Format, FormatAlias, check_content, detect
-from ._formats import afni, ants, bids, fsl, itk, named, native, spm, tracoline, xpace
+from ._formats import (
+    afni,
+    ants,
+    bids,
+    fsl,
+    itk,
+    motion_database,
+    named,
+    native,
+    spm,
+    tracoline,
+    xpace,
+)
 from .calibration import read_calibration
 from .source import Source
 from .units import UNITS
@@ -32,6 +44,7 @@ _READERS: dict[Format, Callable[[Source], Trajectory]] = {
     "afni-matrix": afni.read_matrices,
     "ants": ants.read,
     "tracoline": tracoline.read,
+    "motion-database": motion_database.read,
     "xpace": xpace.read,
     "fatnav": spm.read_fatnav,
     "bids": bids.read,

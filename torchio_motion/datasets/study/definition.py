@@ -20,7 +20,7 @@ from .design import SUBJECT, Design, Group, Source
 __all__ = ["read_design"]
 
 # Each version only adds optional keys, so an older file is read as it stands.
-_FORMAT_VERSION = 3
+_FORMAT_VERSION = 4
 _STUDY_KEYS = (
     "version",
     "name",
@@ -33,7 +33,7 @@ _STUDY_KEYS = (
     "segmenters",
 )
 _SOURCES: tuple[Source, ...] = get_args(Source)
-_ON_DISK_KEYS = ("name", "sidecar", "phase_encode")
+_ON_DISK_KEYS = ("name", "sidecar", "phase_encode", "simulated")
 _SIMULATION_KEYS = {
     "nod": ("degrees", "translation", "nod_duration", "acquisition", "onsets", "profile"),
     "torchio": ("degrees", "translation"),
@@ -143,8 +143,12 @@ def _group(name: str, table: object) -> Group:
     kind = entry.get("kind")
     if len(sources) != 1 or not isinstance(kind, str):
         raise MotionError(f"group {name} needs a kind and one of {', '.join(_SOURCES)}")
-    if ("path" in entry) != (kind in ("still", "Real")):
-        raise MotionError(f'group {name}: scans on disk, and only those, are "still" or "Real"')
+    is_stored_simulation = checks.flag(f"{name}.simulated", entry.get("simulated", False))
+    if ("path" in entry and not is_stored_simulation) != (kind in ("still", "Real")):
+        raise MotionError(
+            f'group {name}: scans on disk, and only those, are "still" or "Real", unless they have'
+            " simulated = true"
+        )
     nods = checks.integer(f"{name}.nods", entry.get("nods", 0))
     if "path" in entry:
         return _group_on_disk(name, kind, nods, entry)

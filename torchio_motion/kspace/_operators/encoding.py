@@ -204,7 +204,7 @@ class _Scan:
         _check_fit(encoding, len(like), self._shape, poses)
         shots = encoding.shots.to(like.device)
         self._shots = shots.reshape((1,) * (len(shape) + 1 - shots.ndim) + shots.shape)
-        spacing = torch.atleast_2d(encoding.spacing.to(like.real))
+        spacing = _spacing_rows(encoding).to(like.real)
         spacing = spacing.expand(-1, 3) if spacing.shape[1] == 1 else spacing
         poses = poses.to(like.real).expand(len(like), -1, -1)
         self._moves = Moves.of(poses, spacing[:, : len(shape)], shape)
@@ -280,7 +280,7 @@ def read_by_shots(
 ) -> torch.Tensor:
     """The `(B, C, *shape)` k-space of one uniform coil, each sample at its own shot's pose."""
     points, factor = moves.picked(shots).sampling(shape)
-    samples = gridding.sample(spectrum, _flat(points)).unflatten(2, shape)
+    samples = torch.unflatten(gridding.sample(spectrum, _flat(points)), 2, shape)
     read: torch.Tensor = samples * (factor * (shots >= 0))[:, None]
     return read
 
@@ -335,7 +335,7 @@ def _check_fit(
             f"{batch} images of shape {shape} do not fit sensitivities of shape {tuple(maps.shape)}"
         )
     _check_shots(encoding.shots, (batch, *shape))
-    rows, columns = torch.atleast_2d(encoding.spacing).shape
+    rows, columns = _spacing_rows(encoding).shape
     if rows not in (1, batch) or columns not in (1, len(shape), 3):
         raise AcquisitionError(f"spacing of shape {rows, columns} does not fit {batch, *shape}")
     if not isinstance(poses, torch.Tensor) or poses.is_complex():
@@ -348,3 +348,8 @@ def _check_fit(
         or poses.shape[2] != 6
     ):
         raise TrajectoryError(f"poses must be ({batch}, {count}, 6), not {tuple(poses.shape)}")
+
+
+def _spacing_rows(encoding: MotionEncoding) -> torch.Tensor:
+    """`(1 or B, axes)` sizes in mm."""
+    return encoding.spacing[None] if encoding.spacing.ndim == 1 else encoding.spacing

@@ -22,7 +22,7 @@ def rotations(degrees: torch.Tensor) -> torch.Tensor:
         *(sz * cy, sz * sy * sx + cz * cx, sz * sy * cx - cz * sx),
         *(-sy, cy * sx, cy * cx),
     ]
-    return torch.stack(entries, dim=-1).unflatten(-1, (3, 3))
+    return torch.unflatten(torch.stack(entries, dim=-1), -1, (3, 3))
 
 
 class Moves(NamedTuple):

@@ -132,7 +132,8 @@ class LineReader(torch.nn.Module):
         """The columns along `R` are independent, and are taken in runs that suit the device."""
         column = len(folded) * maps.shape[1] * len(self.places)
         width = max(4 * samples_at_once(folded) // column, 1)
-        pairs = zip(folded.split(width, -1), self._folded(maps).split(width, -1), strict=True)
+        map_parts = torch.split(self._folded(maps), width, -1)
+        pairs = zip(torch.split(folded, width, -1), map_parts, strict=True)
         return torch.cat([work(*pair) for pair in pairs], dim=-1)
 
     def _read_columns(self, images: torch.Tensor, maps: torch.Tensor) -> torch.Tensor:
@@ -150,7 +151,7 @@ class LineReader(torch.nn.Module):
         across, within = self._waves(kspace)
         lines = kspace.new_zeros((*kspace.shape[:2], self.lines.numel() + 1, kspace.shape[-1]))
         lines = lines.index_add(2, self.places.to(kspace.device), kspace.flatten(2, 3))
-        lines = lines[:, :, :-1].unflatten(2, self.lines.shape).transpose(1, 2)
+        lines = torch.unflatten(lines[:, :, :-1], 2, self.lines.shape).transpose(1, 2)
         maps = maps.conj().resolve_conj()
         parts = []
         for run in self._runs():
@@ -182,12 +183,12 @@ class LineReader(torch.nn.Module):
 
     def _folded(self, values: torch.Tensor) -> torch.Tensor:
         """`(B, X, A, P, R)`, where `R` stands for all other axes of space."""
-        return values.movedim(self._dim, 2).flatten(3).unflatten(2, (self._folds, -1))
+        return torch.unflatten(values.movedim(self._dim, 2).flatten(3), 2, (self._folds, -1))
 
     def _unfolded(self, values: torch.Tensor, like: torch.Tensor) -> torch.Tensor:
         """`(B, X, lines, R)` values with the axes of space that `like` has."""
         others = [like.shape[dim] for dim in self._other_dims(like)]
-        return values.unflatten(3, others).movedim(2, self._dim)
+        return torch.unflatten(values, 3, others).movedim(2, self._dim)
 
     def _other_dims(self, like: torch.Tensor) -> list[int]:
         return [dim for dim in range(2 - like.ndim, 0) if dim != self._dim]

@@ -5,6 +5,7 @@ in RAS is `C inv(A) inv(C)`.
 """
 
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -75,13 +76,21 @@ def _own_files(source: Source, ending: str) -> list[Path]:
 
 def _clock(text: str) -> dict[int, float]:
     """Each frame's seconds on the last clock of a TIM file, running on past midnight."""
-    time_of_day = {}
+    stamps = {}
     for line in text.split("\n"):
         frame = _FRAME_NUMBER.match(line)
-        clocks = _CLOCK.findall(line)
-        if frame and clocks:
-            hours, minutes, seconds = clocks[-1]
-            whole_minutes = 60 * int(hours) + int(minutes)
-            time_of_day[int(frame[1])] = 60 * whole_minutes + float(seconds.replace(",", "."))
-    unwrapped = np.unwrap(list(time_of_day.values()), period=_DAY)
-    return dict(zip(time_of_day, unwrapped, strict=True))
+        if frame and _CLOCK.search(line):
+            stamps[int(frame[1])] = line
+    return dict(zip(stamps, seconds_of(stamps.values()), strict=True))
+
+
+def seconds_of(stamps: Iterable[object]) -> Array:
+    """The last time of day in each text, running on past midnight, or NaN if it has none."""
+    seconds = []
+    for stamp in stamps:
+        hours, minutes, rest = (_CLOCK.findall(str(stamp)) or [("0", "0", "nan")])[-1]
+        seconds.append(60 * (60 * int(hours) + int(minutes)) + float(rest.replace(",", ".")))
+    times = np.array(seconds)
+    known = np.isfinite(times)
+    times[known] = np.unwrap(times[known], period=_DAY)
+    return times

@@ -263,5 +263,5 @@ def _sizes(spacing: ArrayLike, image: torch.Tensor) -> Array:
     """Three voxel sizes in mm, of which a slice uses two."""
     sizes = np.atleast_1d(checks.array("spacing", spacing, None, AcquisitionError))
     if sizes.shape not in ((1,), (image.ndim - 1,), (3,)):
-        raise AcquisitionError(f"spacing must be one size in mm, or one for each axis: {spacing}")
+        raise AcquisitionError(f"spacing must be one size in mm, or one for each axis: {spacing!r}")
     return np.resize(sizes, 3)

@@ -186,8 +186,8 @@ def _levels(images: torch.Tensor, stated: list[float] | None) -> tuple[torch.Ten
     """
     dims = tuple(range(2, images.ndim))
     if images.is_complex() or stated is not None:
-        background, floor = stated or (0, 0)
-        return images.real.new_full((), background), images.real.new_full((), floor)
+        background, lowest = stated or (0, 0)
+        return images.real.new_full((), background), images.real.new_full((), lowest)
     voxels = images.detach()
     floor = voxels.amin(dim=dims, keepdim=True).clamp(max=0)
     faces = torch.cat([voxels.select(dim, end).flatten(2) for dim in dims for end in (0, -1)], 2)
