@@ -26,10 +26,11 @@ TORCHIO = {
 DEFAULT_TORCHIO = "torchio-10-2-SI"
 SLAB = 36  # sagittal slices that are simulated
 KEPT = 16  # of those, in the middle, where the cut faces do no harm
-STEPS_PER_DRAW = 5
+DRAWS = 120  # in a training, beside the first ones
+MIRRORED = 14  # slices
+LARGEST_WITHIN_SLAB = 3  # degrees and mm
 FIRST_DRAWS = 4
 POOL = 16  # of the latest draws, from which patches are cut
-LEARNING_RATE = 5e-3
 NECK_BELOW_CROWN = (135, 165)  # mm, over which the head gives way to the neck
 
 
@@ -60,11 +61,14 @@ def moved(arm, slab, rng):
 def by_torchio(voxels, size, moves, axis, rng):
     # TorchIO splits k-space along the last axis, and turns the head about the world's origin.
     order = (0, 1, 3, 2) if axis == "AP" else (0, 1, 2, 3)
-    turned = voxels.permute(order).contiguous()
+    # Large moves would bring the void beside the slab into the slices that are kept.
+    margin = MIRRORED if size > LARGEST_WITHIN_SLAB else 0
+    widened = functional.pad(voxels, (0, 0, 0, 0, margin, margin), "reflect")
+    turned = widened.permute(order).contiguous()
     affine = np.eye(4)
     affine[:3, 3] = -np.divide(turned.shape[1:], 2)
     drawn = tm.transforms.RandomBaselineMotion(size, size, moves).draw(turned, affine, rng)
-    return drawn.apply_to(turned, affine).permute(order)
+    return drawn.apply_to(turned, affine).permute(order)[:, margin : margin + SLAB]
 
 
 def with_loose_neck(drawn, voxels, rng):
@@ -94,11 +98,11 @@ def train(task, arm, heads, seeds):
         network = task.Network()
         optimiser = torch.optim.Adam(network.parameters(), fused=True)
         schedule = torch.optim.lr_scheduler.OneCycleLR(
-            optimiser, LEARNING_RATE, total_steps=task.STEPS, pct_start=0.15
+            optimiser, task.LEARNING_RATE, total_steps=task.STEPS, pct_start=0.15
         )
         learners.append((network, optimiser, schedule, np.random.default_rng([1, seed])))
     for step in range(task.STEPS):
-        due = step % STEPS_PER_DRAW == 0 if step else FIRST_DRAWS
+        due = step % (task.STEPS // DRAWS) == 0 if step else FIRST_DRAWS
         for _ in range(due):
             pool.append(draw_slab(arm, heads[stream.integers(len(heads))], stream))
         for network, optimiser, schedule, rng in learners:

@@ -22,11 +22,13 @@ ARMS = (
     *(DEFAULT_TORCHIO, "{best}", "train-strong+neck"),
     *("train", "train-mprage", "train-strong", "mr-art-population"),
 )
-STEPS = 600
-BATCH = 12
+STEPS = 960
+LEARNING_RATE = 3e-3
+PAIRS = 6
 PATCH = 80  # mm
 STRIDE = 8
-STILL_SHARE = 0.2
+PAIR_WEIGHT = 4
+DETAIL_GAIN = 20
 RESAMPLES = 500
 
 
@@ -36,7 +38,7 @@ class Network(nn.Sequential):
     def __init__(self):
         layers = []
         for before, after, stride in [
-            (1, 16, 2),
+            (2, 16, 2),
             (16, 24, 2),
             (24, 32, 1),
             (32, 32, 2),
@@ -45,6 +47,11 @@ class Network(nn.Sequential):
             layers += [nn.Conv2d(before, after, 3, stride, 1), nn.BatchNorm2d(after), nn.ReLU()]
         super().__init__(*layers, nn.Conv2d(32, 1, 3, padding=1))
         self.to(memory_format=torch.channels_last)
+
+    def forward(self, slices):
+        detail = slices - functional.avg_pool2d(slices, 5, 1, 2, count_include_pad=False)
+        both = torch.cat([2 * slices.sqrt() - 1, torch.tanh(DETAIL_GAIN * detail)], dim=1)
+        return super().forward(both.contiguous(memory_format=torch.channels_last))
 
 
 def head(path, output):
@@ -59,18 +66,21 @@ def head(path, output):
 
 
 def examples(pool, count, rng):
-    """Patches in a random window, and the root of the artefact's RMS around each point."""
+    """Moved patches and then their still ones, and the root of the artefact's local RMS in each."""
     moved, still = cut_patches(pool, count, 1, PATCH, rng).unbind(1)
-    moved = torch.where(for_each(count, 0, 1, rng) < STILL_SHARE, still, moved)
     squares = functional.avg_pool2d((moved - still) ** 2, STRIDE)
-    sizes = functional.avg_pool2d(squares, 5, 1, 2, count_include_pad=False) ** 0.25
-    windowed = as_another_scan(moved, rng, noise=0.06) * for_each(count, 0.4, 0.9, rng)
-    return windowed.clamp(max=1), 3 * sizes
+    sizes = 3 * functional.avg_pool2d(squares, 5, 1, 2, count_include_pad=False) ** 0.25
+    pairs = as_another_scan(torch.cat([moved, still], dim=1), rng, noise=0.03)
+    windowed = (pairs * for_each(count, 0.4, 0.9, rng)).clamp(max=1)
+    return torch.cat(windowed.split(1, dim=1)), torch.cat([sizes, torch.zeros_like(sizes)])
 
 
 def loss(network, pool, arm, rng):
-    patches, sizes = examples(pool, BATCH, rng)
-    return functional.mse_loss(network(patches), sizes)
+    """The anatomy cancels within a pair. Without that term, a short training misses mild motion."""
+    patches, sizes = examples(pool, PAIRS, rng)
+    errors = network(patches) - sizes
+    of_moved, of_still = errors.chunk(2)
+    return errors.square().mean() + PAIR_WEIGHT * (of_moved - of_still).square().mean()
 
 
 @torch.no_grad()
@@ -78,7 +88,7 @@ def validate(network, head):
     """The rank correlation of the scores with the truth, under the calibrated nods."""
     rng = np.random.default_rng(2)
     pool = [transfer_motion.draw_slab("mr-art-population", head, rng) for _ in range(16)]
-    patches, sizes = examples(pool, 512, rng)
+    patches, sizes = examples(pool, 256, rng)
     return spearmanr(network(patches).mean((1, 2, 3)), sizes.mean((1, 2, 3))).statistic
 
 

@@ -24,6 +24,7 @@ ARMS = (
     *("train", "train-mprage", "train-strong", "none"),
 )
 STEPS = 600
+LEARNING_RATE = 5e-3
 BATCH = 8
 PATCH = 56  # mm
 CONSISTENCY = 0.4

@@ -17,7 +17,7 @@ from ..._core import checks
 from ..._core.errors import FileError, MotionError, warn
 from ..._core.files import PARTIAL_PREFIX, PathLike, json_text, write_text
 from ..._core.imports.extras import require
-from ..._core.text_files.decoding import read_text
+from ..._core.text_files.tables import Table
 from ...transforms import MotionTransform, load_recipe
 from ...transforms.adapters.options import as_motion
 from .. import bids
@@ -203,12 +203,11 @@ def _labels(
     """The group of each participant, by the label without `sub-`."""
     if isinstance(groups, str):
         path = root / "participants.tsv" if table is None else Path(table)
-        header, *rows = (line.split("\t") for line in read_text(path).strip().split("\n"))
-        names = [name.strip() for name in header]
-        for column in {"participant_id", groups} - set(names):
-            raise FileError(f"{path}: has no column {column!r} among {', '.join(names)}")
-        records = [dict(zip(names, map(str.strip, row), strict=False)) for row in rows]
-        groups = {row.get("participant_id", ""): row.get(groups, "") for row in records}
+        people = Table(path, key="participant_id")
+        pairs = list(zip(people.texts("participant_id"), people.texts(groups), strict=True))
+        if len(set(pairs)) > len(dict(pairs)):
+            raise FileError(f"{path}: gives a participant more than one {groups!r}")
+        groups = dict(pairs)
     elif table is not None:
         raise MotionError("table goes with the name of a column as groups")
     known = {label: str(group) for label, group in groups.items() if group not in ("", "n/a", None)}
@@ -242,7 +241,7 @@ def _targets(
     for scan in sorted(values, key=lambda scan: (sign * values[scan], scan)):
         members.setdefault(group_of[scan], []).append(scan)
     harms = [[sign * values[scan] for scan in scans] for scans in members.values()]
-    targets = {}
+    targets: dict[Path, float] = {}
     for scans in members.values():
         worst = np.max([np.quantile(each, _ranks(scans), method="hazen") for each in harms], axis=0)
         targets |= dict(zip(scans, (sign * worst).tolist(), strict=True))

@@ -352,4 +352,4 @@ def _check_fit(
 
 def _spacing_rows(encoding: MotionEncoding) -> torch.Tensor:
     """`(1 or B, axes)` sizes in mm."""
-    return encoding.spacing[None] if encoding.spacing.ndim == 1 else encoding.spacing
+    return encoding.spacing.reshape(1, -1) if encoding.spacing.ndim < 2 else encoding.spacing
