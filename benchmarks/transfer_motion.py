@@ -30,7 +30,7 @@ DRAWS = 120  # in a training, beside the first ones
 MIRRORED = 14  # slices
 LARGEST_WITHIN_SLAB = 3  # degrees and mm
 FIRST_DRAWS = 4
-POOL = 16  # of the latest draws, from which patches are cut
+POOL = 64  # of the latest draws, from which patches are cut
 NECK_BELOW_CROWN = (135, 165)  # mm, over which the head gives way to the neck
 
 
@@ -83,9 +83,11 @@ def with_loose_neck(drawn, voxels, rng):
 def draw_slab(arm, head, rng):
     """`(2 + extra, KEPT, J, K)`: moved slices, the still ones, and any other channel of `head`."""
     start = rng.integers(head.shape[1] - SLAB + 1)
+    # Arms use different amounts of randomness, and must still meet the same anatomy.
+    (for_motion,) = rng.spawn(1)
     slab = head[:, start : start + SLAB].float()
     middle = slice((SLAB - KEPT) // 2, (SLAB + KEPT) // 2)
-    return torch.cat([moved(arm, slab[0], rng)[None], slab])[:, middle]
+    return torch.cat([moved(arm, slab[0], for_motion)[None], slab])[:, middle]
 
 
 def train(task, arm, heads, seeds):

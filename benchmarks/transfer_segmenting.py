@@ -119,7 +119,20 @@ def test(networks, arguments):
     )
     results.segments.to_csv(arguments.output / "segments.tsv", sep="\t", index=False)
     summary = results.segmenter_summary().droplevel("label")
-    measures = ["accuracy_still", "accuracy_moved", "consistency", "volume_change"]
+    voxels, cortex = head(arguments.validation, arguments.output).float()
+    with torch.no_grad():
+        summary["accuracy_labelled"] = [
+            tm.evaluation.dice(models[name](voxels[None, None]), cortex > 0)
+            for name in summary.index
+        ]
+    summary.to_csv(arguments.output / "segmenters.tsv", sep="\t")
+    measures = [
+        "accuracy_labelled",
+        "accuracy_still",
+        "accuracy_moved",
+        "consistency",
+        "volume_change",
+    ]
     by_arm = summary[measures].groupby(lambda name: name.split()[0], sort=False)
     rows = [
         [arm, *(f"{own[name].mean():.4f} ± {own[name].std():.4f}" for name in measures)]
@@ -138,16 +151,17 @@ def trade_off(means, errors):
     """Consistency against accuracy, with the standard errors of the seeds."""
     figure = new_figure(7.5, 4.5)
     axes = figure.subplots()
-    names = ["accuracy_still", "consistency"]
-    for arm, (accuracy, consistency) in means[names].iterrows():
+    names = ["accuracy_labelled", "consistency"]
+    for marker, (arm, place) in zip("osD^vP<X", means[names].iterrows(), strict=False):
         colour = COLOURS[6 if arm == "none" else arm.startswith("torchio")]
-        marker = "s" if arm.endswith("+consistency") else "o"
+        face = "white" if arm.endswith("+consistency") else colour
         across, up = errors.loc[arm, names]
-        axes.errorbar(accuracy, consistency, up, across, marker=marker, color=colour)
-        axes.annotate(arm, (accuracy, consistency), (4, 4), textcoords="offset points", size=8)
+        style = {"marker": marker, "color": colour, "markerfacecolor": face, "markersize": 8}
+        axes.errorbar(*place, up, across, linestyle="", elinewidth=0.7, label=arm, **style)
     ladder = means.loc[["none", "train-mprage", "train-strong"], names]
     axes.plot(*ladder.to_numpy().T, color=COLOURS[0], linewidth=1, zorder=0)
-    axes.set(xlabel="Accuracy on still scans (Dice)", ylabel="Consistency under nodding (Dice)")
-    axes.margins(0.15)
+    axes.set_xlabel("Accuracy on the still, labelled head (Dice)")
+    axes.set_ylabel("Consistency under real nodding (Dice)")
+    axes.legend(frameon=False, fontsize=8, loc="center left", bbox_to_anchor=(1, 0.5))
     tidy(axes)
     return figure
