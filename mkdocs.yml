@@ -70,6 +70,7 @@ nav:
           - notebooks/explorer.ipynb
   - How-to guides:
       - Train:
+          - how-to/train-for-real-scans.md
           - how-to/train-torchio.md
           - how-to/train-monai.md
           - how-to/train-nnunet.md
@@ -82,6 +83,7 @@ nav:
           - how-to/simulate-clinical-scans.md
           - how-to/simulate-a-series.md
           - how-to/augment-a-dataset.md
+          - how-to/equalize-groups.md
           - how-to/use-a-sidecar.md
           - how-to/replay-a-trace.md
           - how-to/export-raw-data.md
