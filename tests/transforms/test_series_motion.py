@@ -41,7 +41,7 @@ def test_a_window_of_a_trace_keeps_its_axes_and_a_short_trace_is_refused():
 def test_the_targets_rebuild_each_slice_from_the_clean_series():
     subject = tio.Subject(bold=make_image(RUN, AFFINE))
     result = tm.RandomSeriesMotion(0.5, targets=True)(subject)
-    targets = result["bold_motion"]
+    targets = result.bold_motion
     assert torch.equal(result["bold_clean"].data, RUN)
     assert targets["shot_poses"].shape == (12, 6, 6)
     assert float(targets["framewise_displacement"]) == pytest.approx(0.5, rel=0.01)
