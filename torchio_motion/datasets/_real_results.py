@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -23,6 +22,10 @@ SEGMENT_COLUMNS = (
 _CONFIDENCE = 0.95
 
 
+def _no_segments() -> DataFrame:
+    return require("pandas", "evaluation").DataFrame([], columns=SEGMENT_COLUMNS)
+
+
 @dataclass(frozen=True, eq=False)
 class RealScanResults:
     """The result of `evaluate_on_real_scans`.
@@ -40,7 +43,7 @@ class RealScanResults:
 
     scores: DataFrame
     gains: DataFrame
-    segments: DataFrame = field(default_factory=lambda: _table([], SEGMENT_COLUMNS))
+    segments: DataFrame = field(default_factory=_no_segments)
 
     def scorer_summary(self) -> DataFrame:
         """Summarise each scorer.
@@ -91,10 +94,6 @@ class RealScanResults:
         reach = groups.sem() * scipy.stats.t.ppf((1 + _CONFIDENCE) / 2, groups.count() - 1)
         ends = [(means - reach).add_suffix("_low"), (means + reach).add_suffix("_high")]
         return means.join(ends).assign(people=groups.size())
-
-
-def _table(rows: Sequence[Sequence[object]], columns: Sequence[str]) -> DataFrame:
-    return require("pandas", "evaluation").DataFrame(rows, columns=columns)
 
 
 def _auc(rows: DataFrame) -> float:

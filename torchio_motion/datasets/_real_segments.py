@@ -35,16 +35,15 @@ class Comparison:
         truth = self._usable_truth(name, labels)
         for label in labels.tolist() or [1]:
             volumes = [
-                np.count_nonzero(each == label)
-                * abs(np.linalg.det(scan.volume.affine))
-                / _MM3_PER_ML
+                _millilitres(each == label, scan)
                 for each, scan in zip(found, self._scans, strict=True)
             ]
+            masks = [each == label for each in on_still]
             true_mask = np.zeros((), bool) if truth is None else truth == label
             for number, scan in enumerate(self._scans):
-                mask = on_still[number] == label
+                mask = masks[number]
                 volume = volumes[number]
-                consistency = _dice(mask, still == label) if number else np.nan
+                consistency = _dice(mask, masks[0]) if number else np.nan
                 change = 100 * (volume / volumes[0] - 1) if number and volumes[0] else np.nan
                 accuracy = _dice(mask, true_mask) if true_mask.any() else np.nan
                 yield scan.nods, number > 0, label, consistency, accuracy, volume, change
@@ -65,6 +64,11 @@ def _nearest_voxels(moved: RealScan, still: RealScan) -> Array:
     numbers = moved.volume.holding(np.arange(1, np.prod(shape) + 1).reshape(shape))
     movement = register(moved.volume, still.volume)
     return on_grid(numbers, still.volume, "the moved scan", movement, order=0)
+
+
+def _millilitres(mask: Array, scan: RealScan) -> float:
+    voxel = abs(np.linalg.det(scan.volume.affine))
+    return float(np.count_nonzero(mask) * voxel / _MM3_PER_ML)
 
 
 def _dice(first: Array, second: Array) -> float:
